@@ -25,6 +25,7 @@ from __future__ import annotations
 
 import functools
 import inspect
+import itertools
 import math
 import numbers
 import sys
@@ -125,10 +126,11 @@ class Gaussian:
         """Σ_l c_l ∇_w k(w x_i, w x_l), (n, p), by ∂k/∂w_k = -2 w_k (x_k - z_k)² k / σ²."""
         X, w, c, K = _arrays("np p n nn", X=X, w=w, c=c, K=K)
         T, live = np.zeros(X.shape), w != 0  # a zero weight has a zero gradient
-        U, w = (X - X[0])[:, live] / math.sqrt(self.sigma2), w[live]
+        X, w = X[:, live], w[live]
+        U = (X - X[0]) / math.sqrt(self.sigma2)
         if np.abs(w * U).max(initial=0) > 300:  # as above: expanding would cancel digits
-            T[:, live] = [-2 * w * ((c * K[i]) @ (U[i] - U) ** 2) for i in range(len(U))]
-            return T
+            T[:, live] = [(c * K[i]) @ (X[i] - X) ** 2 * -2 * w for i in range(len(X))]
+            return T / self.sigma2
         # Σ_l K_il c_l (u_i - u_l)² = u_i² K c - 2 u_i K (c u) + K (c u²), from one product.
         p, sums = len(w), K @ (c[:, None] * np.column_stack([np.ones(len(U)), U, U**2]))
         T[:, live] = -2 * w * (U**2 * sums[:, :1] - 2 * U * sums[:, 1 : p + 1] + sums[:, p + 1 :])
@@ -154,7 +156,7 @@ class Polynomial:
 
     def gradient(self, X: Array, w: Array, c: Array, K: Array) -> Array:
         """Σ_l c_l ∇_w k(w x_i, w x_l), (n, p), by ∂k/∂w_k = 2 w_k x_k z_k d (1 + ⟨wx, wz⟩)ᵈ⁻¹."""
-        X, w, c = _arrays("np p n", X=X, w=w, c=c)
+        X, w, c, K = _arrays("np p n nn", X=X, w=w, c=c, K=K)
         slope = self.degree * (1 + (w * X) @ (w * X).T) ** (self.degree - 1)
         return 2 * w * X * (slope @ (c[:, None] * X))
 
@@ -250,8 +252,8 @@ def solve_alpha(
 
     With eps=0 this solves (CKC + nγI) α = Yθ, and a `guess` near α makes that faster.
 
-    >>> solve_alpha(np.eye(2), np.array([1.0, -1.0]), gamma=0.5, eps=0).tolist()
-    [0.5, -0.5]
+    >>> solve_alpha(np.eye(2), np.array([1.0, -1.0]), gamma=0.5, eps=0).round(9)
+    array([ 0.5, -0.5])
     """
     K, y_theta = _arrays("nn n", K=K, y_theta=y_theta)
     _positive(gamma=gamma)
@@ -764,8 +766,9 @@ def choose_kernel_and_gamma(
         if not isinstance(gamma, str):
             return float(gamma)
         K = _finite("the kernel matrix K", weighted_kernel(kernel, X, X, np.ones(X.shape[1])))
-        value = gcv_gamma(K, Y @ optimal_scores(Y)) if gamma == "gcv" else stabilization_gamma(K)
-        return min(max(value, 1e-6), 1e6)  # (5) needs 0 < γ < ∞
+        if gamma == "gcv":
+            return gcv_gamma(K, Y @ optimal_scores(Y))
+        return min(max(stabilization_gamma(K), 0.1 / len(X)), 1e6)  # (5) needs 0 < γ < ∞
 
     pairs = [(kernel, gamma_for(kernel)) for kernel in kernels]
     if gamma == "cv":
@@ -907,12 +910,16 @@ class SparseKOS:
 
         if self.sparse:
             solution = sparse_kos(X, Y, kernel, gamma, lam, max_iter=self.max_iter)
-            w, alpha, K, n_iter = (
-                solution.w,
-                solution.alpha,
-                solution.K,
-                len(solution.objectives) - 1,
-            )
+            # The largest good λ is often near the one that removes everything. If the folds
+            # kept a feature there and the full data does not, take the next best λ.
+            for best, second in itertools.pairwise(np.lexsort((-path.grid, path.errors))):
+                if solution.w.any() or not path.weights[best].any():
+                    break
+                del solution
+                lam = float(path.grid[second])
+                solution = sparse_kos(X, Y, kernel, gamma, lam, max_iter=self.max_iter)
+            w, alpha, K = solution.w, solution.alpha, solution.K
+            n_iter = len(solution.objectives) - 1
             if not solution.converged:
                 message = f"Algorithm 1 did not converge in {n_iter} iterations; raise max_iter"
                 warnings.warn(message, stacklevel=2)
