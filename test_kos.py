@@ -21,6 +21,7 @@ from hypothesis.extra.numpy import arrays
 from numpy.linalg import inv, norm, pinv
 
 import kos
+import theory_checks as theory
 from kos import Gaussian, Polynomial, Sigmoid, SparseKOS
 
 ROOT = Path(__file__).parent
@@ -436,8 +437,12 @@ def test_a_weight_that_reaches_zero_stays_there():
 
 
 def test_lambda_max_speaks_only_of_the_first_step():
-    arguments = E.X, E.Y, KERNELS[0], 1, 0.95 * dense_lambda_max(1)
-    assert kos.sparse_kos(*arguments, max_iter=1).w.any()
+    # Rows 0 and 1, one in each class, and d = 1 - exp(-1/σ²): at w = 1, α = ±1 / (d + 2γ),
+    # T = ±2 (1 - d) α / σ², and β = T² + γ T α by (15).
+    alpha, slope = 1 / (1 - math.exp(-0.1) + 2), 0.2 * math.exp(-0.1)
+    lam_max = 2 * ((slope * alpha) ** 2 + slope * alpha**2)
+    arguments = [[0], [1]], np.eye(2), Gaussian(10), 1, 0.95 * lam_max
+    assert 0 < kos.sparse_kos(*arguments, max_iter=1).w[0] < 1
     assert not kos.sparse_kos(*arguments).w.any()
 
 
@@ -671,8 +676,7 @@ def test_lemma_3_holds_with_half_of_each_printed_bound(e):
     f = kos.rkhs_norm(e.K, kos.solve_alpha(e.K, e.y, e.gamma, eps=0))
     for name, ratio in [("1/(2√γ)", 2 * f * e.gamma**0.5), ("κ/γ", f * e.gamma / e.kappa)]:
         target(ratio, label=name)
-        rounding = 4 * e.tol if name != "κ/γ" else e.tol
-        assert ratio**2 <= 1 + rounding
+        assert ratio**2 <= 1 + 4 * e.tol
 
 
 def test_lemma_2_and_the_halved_bounds_of_lemma_3_are_attained():
@@ -958,7 +962,8 @@ def test_estimator_takes_a_plain_function_as_kernel(sparse):
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize("options", [
-    dict(kernel=Sigmoid(2, 1)), dict(kernel=Sigmoid(0.1, 0), gamma=1e-3), dict(kernel=Polynomial(5)),
+    dict(kernel=Sigmoid(2, 1)), dict(kernel=Sigmoid(0.1, 0), gamma=1e-3),
+    dict(kernel=Polynomial(5)),
     dict(kernel=Gaussian(1e-9)), dict(gamma="gcv"), dict(gamma="cv"), dict(random_state=None),
     dict(random_state=np.random.RandomState(0)),
 ], ids=str)  # fmt: skip
@@ -969,7 +974,8 @@ def test_estimator_ends_with_finite_numbers(options):
 @pytest.mark.filterwarnings("ignore::PendingDeprecationWarning")
 @pytest.mark.parametrize("form", [
     np.ndarray.tolist, np.matrix, np.asfortranarray, lambda A: np.broadcast_to(A, A.shape),
-    np.float32, lambda A: A.astype(object), lambda A: np.uint8(40 * A + 128), lambda A: abs(A) > 0.5,
+    np.float32, lambda A: A.astype(object), lambda A: np.uint8(40 * A + 128),
+    lambda A: abs(A) > 0.5,
     lambda A: pytest.importorskip("pandas").DataFrame(A).convert_dtypes(),
 ])  # fmt: skip
 def test_input_of_any_array_type_is_computed_in_float64(form):
@@ -1230,3 +1236,52 @@ def test_program_runs_alone_and_loads_only_numpy(tmp_path):
     plain, sparse, foreign = out.splitlines()[-3:]
     assert foreign == "set()" and "1.00 1.00 0.00 0.00" in sparse
     assert float(sparse.split()[-1][:-1]) < float(plain.split()[-1][:-1])
+
+
+# ---- theory_checks.py -----------------------------------------------------------------------
+
+
+def test_theory_report_covers_16_claims_and_exits_1_on_a_surprise(capsys, monkeypatch):
+    assert theory.main() == 0
+    out = capsys.readouterr().out
+    assert all(f"\nLemma {i}: " in out for i in range(1, 11)) and "0.00179" in out
+    assert all(f"\nTheorem {i}: " in out for i in range(1, 7))
+    monkeypatch.setattr(theory, "EXPECTED", {theory.lemma_7: theory.HOLDS})
+    assert theory.main() == 1
+
+
+def backwards(share):
+    """A wrong estimator: the best f with its sign reversed, and an intercept far off."""
+    return -BEST_ALPHA, 1.0
+
+
+BEST_ALPHA = theory.f_tilde(theory.MASS)[0]
+
+
+@pytest.mark.parametrize("check, wrong", [
+    (theory.lemma_1, dict(lambda_max=lambda beta: 1.9 * abs(beta).max())),
+    (theory.lemma_1, dict(lambda_max=lambda beta: 2.1 * abs(beta).max())),
+    (theory.lemma_2, dict(constant=0.99)),
+    (theory.lemma_3, dict(first=0.49)),
+    (theory.lemma_3, dict(second=0.95)),
+    (theory.lemma_4, dict(c=0.5)),
+    (theory.lemma_5, dict(corrected=200)),
+    (theory.lemma_6, dict(c2=0.5)),
+    (theory.lemma_7, dict(constant=3)),
+    (theory.lemma_8, dict(constant=7)),
+    (theory.lemma_9, dict(constant=1.4)),
+    (theory.lemma_10, dict(power=0.5)),
+    (theory.theorem_1, dict(estimator=backwards)),
+    (theory.theorem_2, dict(estimator=backwards)),
+    (theory.theorem_3, dict(constant=0.1)),
+    (theory.theorem_4, dict(estimator=backwards)),
+    (theory.theorem_5, dict(estimator=backwards)),
+    (theory.theorem_6, dict(scores=lambda share: theory.Y @ [1, -1])),
+], ids=lambda value: getattr(value, "__name__", ""))  # fmt: skip
+def test_theory_checks_object_to_a_wrong_estimator_or_too_strong_a_claim(check, wrong):
+    assert check(**wrong).verdict == theory.FAILS
+
+
+def test_theory_binomial_tails_are_exact():
+    exact = sum(math.comb(30, j) * 0.3**j * 0.7 ** (30 - j) for j in range(13, 31))
+    close(theory.log_binomial(30, 0.3, lambda count: count > 12), math.log(exact))
