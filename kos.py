@@ -120,7 +120,7 @@ class Gaussian:
             return np.exp(-_squared_distances(X, Z) / self.sigma2)
         left = np.column_stack([2 * U, -uu, -np.ones(len(U))])
         exponent = left @ np.column_stack([V, np.ones(len(V)), vv]).T
-        return np.exp(exponent, out=exponent)
+        return _exp(exponent, symmetric=np.array_equal(X, Z))
 
     def gradient(self, X: Array, w: Array, c: Array, K: Array) -> Array:
         """Σ_l c_l ∇_w k(w x_i, w x_l), (n, p), by ∂k/∂w_k = -2 w_k (x_k - z_k)² k / σ²."""
@@ -188,6 +188,16 @@ class Sigmoid:
         return 2 * w * X * (self.c * (1 - K**2) @ (c[:, None] * X))
 
 
+def _exp(A: Array, symmetric: bool) -> Array:
+    """exp(A), in place. It is the dearest step of a fit, so we mirror half of a symmetric A."""
+    if not symmetric:
+        return np.exp(A, out=A)
+    for i in range(0, len(A), 48):
+        strip = np.exp(A[i : i + 48, i:])
+        A[i : i + 48, i:], A[i:, i : i + 48] = strip, strip.T
+    return A
+
+
 def _squared_distances(X: Array, Z: Array) -> Array:
     """‖x_i - z_j‖², (m, n), by subtraction: exactly 0 for equal rows."""
     return np.array([((x - Z) ** 2).sum(axis=1) for x in X])
@@ -250,7 +260,8 @@ def solve_alpha(
 
         α = {(CKC)² + nγ (CKC + εI)}⁻¹ CKC Yθ
 
-    With eps=0 this solves (CKC + nγI) α = Yθ, and a `guess` near α makes that faster.
+    With eps=0 this solves (CKC + nγI) α = Yθ. A `guess` near α then makes it faster,
+    but leaves a relative residual of up to 1e-7.
 
     >>> solve_alpha(np.eye(2), np.array([1.0, -1.0]), gamma=0.5, eps=0).round(9)
     array([ 0.5, -0.5])
@@ -286,8 +297,8 @@ def _conjugate_gradients(K: Array, shift: float, v: Array, guess: Array) -> Arra
     K, guess = _arrays("nn n", K=K, guess=guess)
     x = center(guess)  # all iterates stay centred; v's mean is simply divided by the shift
     direction = residual = center(v - K @ x) - shift * x
-    size, goal = residual @ residual, 1e-18 * (v @ v)
-    for _ in range(len(K) // 8):
+    size, goal = residual @ residual, 1e-14 * (v @ v)
+    for _ in range(len(K) // 4):
         if size <= goal:
             return x + v.mean() / shift
         image = center(K @ direction) + shift * direction
@@ -590,6 +601,7 @@ class Solution:
 def sparse_kos(
     X: Array, Y: Array, kernel: Kernel, gamma: float, lam: float, *, eps: float = EPS,
     tol: float = 1e-5, max_iter: int = 200, w0: Array | None = None, line_search: bool = True,
+    _memo: dict[Any, Any] | None = None,
 ) -> Solution:  # fmt: skip
     """Algorithm 1: solve (12) by turns in α and in w, from w0 = 1. X is (n, p), Y is (n, 2).
 
@@ -600,25 +612,28 @@ def sparse_kos(
     X, Y, w = _start(X, Y, w0, tol, max_iter)
     y_theta = Y @ optimal_scores(Y)
 
-    def alpha_step(w: Array, guess: Array | None) -> tuple[Array, Array, float]:
+    @_shared(_memo)  # only saves time in cross-validation: neither step involves λ
+    def alpha_step(w: Array, guess: Array) -> tuple[Array, Array]:
         K = weighted_kernel(kernel, X, X, w)
-        alpha = solve_alpha(K, y_theta, gamma, eps, guess=guess)  # (5)
-        return K, alpha, objective(K, y_theta, alpha, w, gamma, lam, eps)  # (13)
+        return K, solve_alpha(K, y_theta, gamma, eps, guess=None if _memo is None else guess)
 
-    K, alpha, obj = alpha_step(w, np.zeros(len(X)))
-    objectives = [obj]
-    for _ in range(max_iter):
+    @_shared(_memo)
+    def linearize(w: Array, K: Array, alpha: Array) -> tuple[Array, Array]:
         T = _finite("the kernel's gradient", linearized_T(kernel, X, w, alpha, K))
-        live = T.any(axis=0)  # (16) sets the other weights to 0, so we leave them out
-        w_next = np.zeros(len(w))
+        return T, linearized_beta(T, K, y_theta, alpha, w, gamma)
+
+    K, alpha = alpha_step(w, np.zeros(len(X)))  # (5)
+    objectives = [obj := objective(K, y_theta, alpha, w, gamma, lam, eps)]  # (13)
+    for _ in range(max_iter):
+        T, beta = linearize(w, K, alpha)  # (15)
+        live, w_next = T.any(axis=0), np.zeros(len(w))  # (16) sets the other weights to 0
         if live.any():
-            Q = linearized_Q(T[:, live])  # (15)
-            beta = linearized_beta(T, K, y_theta, alpha, w, gamma)[live]  # (15)
-            w_next[live] = coordinate_descent(Q, beta, lam, w[live])  # (14), (16)
+            w_next[live] = coordinate_descent(linearized_Q(T[:, live]), beta[live], lam, w[live])
         if not np.array_equal(w_next, w):
             for _ in range(20):
                 del K  # free its n × n numbers before the next K is made
-                K, alpha_next, obj = alpha_step(w_next, alpha)
+                K, alpha_next = alpha_step(w_next, alpha)  # (5)
+                obj = objective(K, y_theta, alpha_next, w_next, gamma, lam, eps)  # (13)
                 if obj <= objectives[-1] or not line_search:
                     w, alpha = w_next, alpha_next
                     break
@@ -629,6 +644,23 @@ def sparse_kos(
         if converged := abs(objectives[-1] - objectives[-2]) < tol:
             break
     return Solution(w, alpha, np.array(objectives), converged, K)
+
+
+def _shared(memo: dict[Any, Any] | None) -> Callable[[Any], Any]:
+    """A decorator that keeps the result of step(w, ...) in `memo` for the next λ.
+
+    Every run starts at w = 1, and many end at one w of zeros and ones. We keep those two.
+    """
+
+    def recall(step: Any, w: Array, *rest: Array) -> Any:
+        if memo is None or (w % 1).any():
+            return step(w, *rest)
+        slot = step.__name__, w.all()
+        if slot not in memo or memo[slot][0] != w.tobytes():
+            memo[slot] = w.tobytes(), step(w, *rest)
+        return memo[slot][1]
+
+    return lambda step: functools.partial(recall, step)
 
 
 # ---- Section 5: choosing σ², γ and λ --------------------------------------------------------
@@ -711,32 +743,39 @@ def stratified_folds(Y: Array, rng: Any, n_folds: int = 5) -> NDArray[np.intp]:
 
 def cross_validate(
     X: Array, Y: Array, folds: NDArray[np.intp], kernel: Kernel, gamma: float,
-    lam: float | None = None, *, rule: str = "lda",
-) -> tuple[float, Array]:  # fmt: skip
-    """The share of held-out rows misclassified, and |w|, (p,), averaged over the folds.
+    grid: Array | None = None, *, rule: str = "lda", report: Callable[[str], None] | None = None,
+) -> tuple[Array, Array]:  # fmt: skip
+    """For g values of λ: the share of held-out rows misclassified, (g,), and mean |w|, (g, p).
 
-    Sections 5.1 (lam=None: plain KOS) and 5.3. Each fold runs Algorithm 1 from w = 1, with
+    Sections 5.3 and 5.1 (grid=None: plain KOS, g = 1). Every run starts from w = 1, and has
     ε = 0: that moves the projections very little, and lets each α start from the last.
+    `report`, such as `print`, gets a line for each fold.
     """
     X, Y, fold_of = _arrays("np n2 n", X=X, Y=Y, folds=folds)
-    wrong, weights = 0, []
-    for fold in np.unique(fold_of):
+    lams = [None] if grid is None else _arrays("g", grid=grid)[0].tolist()
+    wrong, weights = np.zeros(len(lams)), np.zeros((len(lams), X.shape[1]))
+    names = np.unique(fold_of)
+    for done, fold in enumerate(names, start=1):
         held_out = fold_of == fold
         X_fit, Y_fit = X[~held_out], Y[~held_out]
-        if lam is None:
-            w, y_theta = np.ones(X.shape[1]), Y_fit @ optimal_scores(Y_fit)
-            K = weighted_kernel(kernel, X_fit, X_fit, w)
-            alpha = solve_alpha(K, y_theta, gamma, eps=0, guess=np.zeros(len(K)))
-        else:
-            solution = sparse_kos(X_fit, Y_fit, kernel, gamma, lam, eps=0)
-            w, alpha, K = solution.w, solution.alpha, solution.K
-            del solution
-        P = projection(weighted_kernel(kernel, X[held_out], X_fit, w), K, alpha)
-        odds = log_odds(P, _training_projections(K, alpha), Y_fit, rule)
-        wrong += int(((odds > 0) != Y[held_out, 1]).sum())
-        weights.append(np.abs(w))
-        del K
-    return wrong / len(X), np.mean(weights, axis=0)
+        memo: dict[Any, Any] = {}
+        for i, lam in enumerate(lams):
+            if lam is None:
+                w, y_theta = np.ones(X.shape[1]), Y_fit @ optimal_scores(Y_fit)
+                K = weighted_kernel(kernel, X_fit, X_fit, w)
+                alpha = solve_alpha(K, y_theta, gamma, eps=0, guess=np.zeros(len(K)))
+            else:
+                solution = sparse_kos(X_fit, Y_fit, kernel, gamma, lam, eps=0, _memo=memo)
+                w, alpha, K = solution.w, solution.alpha, solution.K
+                del solution
+            P = projection(weighted_kernel(kernel, X[held_out], X_fit, w), K, alpha)
+            odds = log_odds(P, _training_projections(K, alpha), Y_fit, rule)
+            wrong[i] += ((odds > 0) != Y[held_out, 1]).sum()
+            weights[i] += np.abs(w)
+            del K
+        if report is not None:
+            report(f"cross-validated lambda on fold {done} of {len(names)}")
+    return wrong / len(X), weights / len(names)
 
 
 def _training_projections(K: Array, alpha: Array) -> Array:
@@ -777,7 +816,7 @@ def choose_kernel_and_gamma(
         return pairs[0]
     if folds is None:
         raise ValueError("folds are needed to choose between kernels or values of gamma")
-    return min(pairs, key=lambda pair: cross_validate(X, Y, folds, *pair, rule=rule)[0])
+    return min(pairs, key=lambda pair: cross_validate(X, Y, folds, *pair, rule=rule)[0][0])
 
 
 @dataclass(frozen=True)
@@ -797,7 +836,6 @@ def choose_lambda(
     """The λ with the least cross-validated error; ties go to the larger. Section 5.3.
 
     The grid is the paper's unless given, with λ_max from the first step of Algorithm 1.
-    `report`, such as `print`, gets a line for each λ.
     """
     X, Y = _arrays("np n2", X=X, Y=Y)
     if grid is None:
@@ -808,11 +846,7 @@ def choose_lambda(
         grid = lambda_grid(lambda_max(linearized_beta(T, K, y_theta, alpha, w, gamma)))
         del K
     (grid,) = _arrays("g", grid=grid)
-    errors, weights = np.empty(len(grid)), np.empty((len(grid), X.shape[1]))
-    for i, lam in enumerate(grid.tolist()):
-        errors[i], weights[i] = cross_validate(X, Y, folds, kernel, gamma, lam, rule=rule)
-        if report is not None:
-            report(f"lambda {i + 1}/{len(grid)} = {lam:.4g}: error {errors[i]:.1%}")
+    errors, weights = cross_validate(X, Y, folds, kernel, gamma, grid, rule=rule, report=report)
     return LambdaPath(float(grid[errors == errors.min()].max()), grid.copy(), errors, weights)
 
 

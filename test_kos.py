@@ -255,7 +255,8 @@ def test_a_guess_changes_only_the_route_to_alpha(gamma, scale, direct, monkeypat
     K, y, calls, solve = Gaussian(3)(X, X), scale * (X[:, 0] + 1), [], np.linalg.solve
     monkeypatch.setattr(np.linalg, "solve", lambda A, b: calls.append(1) or solve(A, b))
     alpha = kos.solve_alpha(K, y, gamma, eps=0, guess=scale * (X[:, 1] + 2))
-    close(alpha / scale, dense_alpha(K, y, gamma, 0) / scale, 1e-8)
+    M = centering(130) @ K @ centering(130)
+    assert norm(M @ alpha + 130 * gamma * alpha - y) <= 1.01e-7 * norm(y)
     assert len(calls) == direct
 
 
@@ -513,11 +514,25 @@ def dense_cv(kernel, gamma, lam=None, rule="lda"):
     return wrong / 36, np.mean(weights, axis=0)
 
 
-@pytest.mark.parametrize("lam", [None, 0.001, 0.05, 10])
+@pytest.mark.parametrize("grid", [None, [0.001], [0.001, 10, 0.05, 0.1, 0.2, 0.05, 9]], ids=str)
 @pytest.mark.parametrize("rule", [{}, {"rule": "centroid"}], ids=str)
-def test_cross_validation_matches_a_literal_loop(lam, rule):
-    error, weights = kos.cross_validate(CV.X, CV.Y, FOLDS, Gaussian(0.7), 0.3, lam, **rule)
-    close(np.r_[error, weights], np.hstack(dense_cv(Gaussian(0.7), 0.3, lam, **rule)))
+def test_cross_validation_matches_a_literal_loop(grid, rule):
+    errors, weights = kos.cross_validate(CV.X, CV.Y, FOLDS, Gaussian(0.7), 0.3, grid, **rule)
+    literal = [np.hstack(dense_cv(Gaussian(0.7), 0.3, lam, **rule)) for lam in grid or [None]]
+    close(np.c_[errors, weights], literal, 1e-6)  # conjugate gradients stop at 1e-7
+
+
+def test_runs_on_one_fold_share_only_the_start_and_the_last_corner():
+    calls = []
+    step = kos._shared({})(lambda w, extra: calls.append(w.tolist()) or w.sum() + extra)
+    visits = [[1, 1], [1, 0], [0.5, 0], [1, 1], [1, 0], [0.5, 0], [0, 0], [1, 1], [0, 0], [1, 0]]
+    assert [step(np.array(w, float), 3) for w in visits] == [sum(w) + 3 for w in visits]
+    assert calls == [[1, 1], [1, 0], [0.5, 0], [0.5, 0], [0, 0], [1, 0]]
+
+
+def test_the_gaussian_kernel_of_many_rows_is_mirrored_rightly():
+    X = np.random.default_rng(0).normal(size=(101, 2))
+    close(Gaussian(3)(X, X), np.exp(-((X[:, None] - X) ** 2).sum(axis=2) / 3))
 
 
 @pytest.mark.parametrize("gamma", ["stabilization", "cv", "gcv", 0.2])
@@ -536,7 +551,9 @@ def test_the_kernel_and_gamma_have_the_least_error(gamma, rule):
 
 def test_candidates_are_tried_from_the_smoothest_and_gamma_stays_finite(monkeypatch):
     tried = []
-    monkeypatch.setattr(kos, "cross_validate", lambda *a, rule: tried.append((*a[3:], rule)) or [0])
+    monkeypatch.setattr(
+        kos, "cross_validate", lambda *a, rule: tried.append((*a[3:], rule)) or [[0]]
+    )
     gamma = dense_stabilization(dense_K(KERNELS[1], E.X, E.X))
     chosen = kos.choose_kernel_and_gamma(E.X, E.Y, FOLDS, KERNELS[1], "cv", rule="centroid")
     assert chosen == tried[0][:2] and tried[0][2] == "centroid"
@@ -556,13 +573,13 @@ def test_lambda_has_the_least_error_and_ties_go_to_the_larger(rule):
         CV.X, CV.Y, FOLDS, Gaussian(0.7), 0.3, grid, report=lines.append, **rule
     )
     errors, weights = zip(*(dense_cv(Gaussian(0.7), 0.3, lam, **rule) for lam in grid), strict=True)
-    close(np.c_[path.grid, path.errors, path.weights], np.c_[grid, errors, weights])
+    close(np.c_[path.grid, path.errors, path.weights], np.c_[grid, errors, weights], 1e-6)
     assert errors[0] == errors[2] == errors[3] < errors[1] and path.lam == 0.021
-    assert lines[1] == f"lambda 2/4 = 10: error {errors[1]:.1%}"
+    assert lines == [f"cross-validated lambda on fold {k} of 3" for k in (1, 2, 3)]
 
 
 def test_the_default_grid_ends_at_lambda_max_of_the_first_step(monkeypatch):
-    monkeypatch.setattr(kos, "cross_validate", lambda *a, rule: (0, np.zeros(3)))
+    monkeypatch.setattr(kos, "cross_validate", lambda *a, **k: (np.zeros(20), np.zeros((20, 3))))
     path = kos.choose_lambda(E.X, E.Y, FOLDS, KERNELS[0], 0.1)
     close(path.grid, np.linspace(1e-10, 1, 20) * dense_lambda_max(0.1))
 
@@ -1188,7 +1205,7 @@ def test_progress_goes_to_standard_error_only_when_asked(capsys):
     assert capsys.readouterr() == ("", "")
     SparseKOS(verbose=True, **QUICK).fit(X, y)
     out, err = capsys.readouterr()
-    assert not out and "lambda 2/2" in err
+    assert not out and "fold 5 of 5" in err
 
 
 # ---- scikit-learn, and the file as a program ------------------------------------------------
