@@ -1,0 +1,171 @@
+"""A port with planted mistakes: each must be blamed on its own stage, with the right hint."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from validation import check, load
+
+HERE = Path(__file__).parent
+
+
+def port(inputs, bug="", sign=1, dtype=float):
+    """Sparse KOS with the Gaussian kernel, written without kos.py."""
+    X, X_new, w = (np.array(inputs[key], dtype) for key in ("X", "X_new", "w"))
+    s2, gamma, lam, eps = (inputs[key] for key in ("sigma2", "gamma", "lam", "eps"))
+    first, n = np.array(inputs["y"]) == 1, len(X)
+
+    def unless(name, right, wrong):
+        return wrong if bug == name else right
+
+    s2 = {"2 sigma2": 2 * s2, "1/sigma2": 1 / s2}.get(bug, s2)
+    power = unless("w", w**2, w)
+    ratio = dtype((n - first.sum()) / first.sum())
+    theta = sign * np.array([ratio**0.5, -(ratio**-0.5)]) * unless("theta", 1, 3)
+    y, eye = np.where(first, *theta), np.eye(n, dtype=dtype)
+    K, K_new = (np.exp(-((A[:, None] - X) ** 2) @ power / s2) for A in (X, X_new))
+    C = eye - 1 / n
+    M = {"K": K, "CK": C @ K}.get(bug, C @ K @ C)
+    ridge, A = unless("gamma", n * gamma, gamma), unless("K in alpha", M, K)
+    if bug == "eps" or not eps:
+        alpha = np.linalg.solve(A + ridge * eye, y)
+    else:
+        alpha = np.linalg.solve(A @ A + ridge * (A + eps * eye), A @ y)
+    alpha = alpha + unless("typo", 0, 0.01 * eye[3])
+    T = -2 * w / s2 * np.einsum("il,ilk,l->ik", K, (X[:, None] - X) ** 2, C @ alpha)
+    T = T * unless("T/2", 1, 0.5)
+    Q = T.T @ unless("Q", C, eye) @ T / n
+    beta = T.T @ C @ ((y - M @ alpha + C @ T @ w) / n - gamma / unless("beta", 2, 1) * alpha)
+    v = w.copy()
+    for k in list(range(len(w))) * 300:
+        r = beta[k] - Q[k] @ v + Q[k, k] * v[k]
+        r = np.sign(r) * max(abs(r) - lam / unless("lam", 2, 1), 0)
+        v[k] = np.clip(r / Q[k, k], -1, 1) if r else 0
+    t = n / (n - 2) * ((np.diag(M) ** 2).sum() / (M**2).sum() - 1 / n)
+    penalty = lam * abs(w).sum() + gamma * alpha @ (M + eps * eye) @ alpha
+    return {
+        "theta": theta, "K": K, "CKC": M, "alpha": alpha,
+        "P": (K_new - unless("P", K.mean(axis=0), 0)) @ C @ alpha,
+        "T": unless("transposed", T, T.T), "Q": Q, "beta": beta, "w_next": v,
+        "objective": ((y - M @ alpha) ** 2).mean() + penalty,
+        "stabilization_gamma": unless("t", t / (1 - t), t),
+        "lambda_max": unless("lambda_max", 2, 1) * abs(beta).max(),
+    }  # fmt: skip
+
+
+@pytest.fixture
+def inputs():
+    return load(HERE / "cases/unequal-classes.json")["inputs"]
+
+
+def blamed(inputs, results, **options):
+    report = check({"inputs": inputs, "results": results}, **options)
+    wrong = {finding.name: finding.hint for finding in report.findings if not finding.ok}
+    assert bool(report) == report.ok == (not wrong)
+    return wrong
+
+
+MISTAKES = [
+    ("2 sigma2", "K", "2 sigma2 in place of sigma2"),
+    ("1/sigma2", "K", "1/sigma2 in place of sigma2"),
+    ("K", "CKC", "missing centring: this is K"),
+    ("CK", "CKC", "missing centring on the right: this is CK"),
+    ("gamma", "alpha", "gamma where n gamma belongs"),
+    ("eps", "alpha", "eps is left out"),
+    ("K in alpha", "alpha", "missing centring: K where CKC belongs"),
+    ("P", "P", "missing centring: the mean row of K is not subtracted"),
+    ("transposed", "T", "a transposed matrix"),
+    ("T/2", "T", "2 sigma2 in place of sigma2, or a constant factor of 0.5"),
+    ("theta", "theta", "a constant factor of 3"),
+    ("Q", "Q", "missing centring: T'T/n"),
+    ("beta", "beta", "gamma where gamma/2 belongs"),
+    ("lam", "w_next", "lam where lam/2 belongs"),
+    ("t", "stabilization_gamma", "this is t, not t/(1 - t)"),
+    ("lambda_max", "lambda_max", "a constant factor of 0.5"),
+]
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize("bug, stage, hint", MISTAKES)
+def test_a_mistake_marks_its_own_stage_and_is_named(inputs, bug, stage, hint, sign):
+    assert blamed(inputs, port(inputs, bug, sign)) == {stage: f"reproduced by: {hint}"}
+
+
+@pytest.mark.parametrize("w", [[0.9, 0.6, 0.8], [0.9, -0.1, 0.8]])
+def test_w_for_w_squared_is_named(inputs, w):
+    inputs["w"] = w
+    wrong = blamed(inputs, port(inputs, "w"))
+    assert list(wrong) == ["K"] and "w where w^2 belongs" in wrong["K"]
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize("bug, hint", [("2 sigma2", "2 sigma2"), ("gamma", "gamma where n gamma")])
+@pytest.mark.parametrize("name", ["alpha", "P", "beta"])
+def test_a_mistake_is_named_from_a_later_result_alone(inputs, bug, hint, name, sign):
+    assert hint in blamed(inputs, {name: port(inputs, bug, sign)[name]})[name]
+
+
+def test_an_unknown_mistake_gets_its_place_and_no_hint(inputs):
+    results = port(inputs, "typo")
+    assert blamed(inputs, results) == {"alpha": ""}
+    finding = check({"inputs": inputs, "results": results}).findings[3]
+    assert finding.place == "entry 4" and finding.error == pytest.approx(0.01)
+    assert blamed(inputs, {"objective": 1.2345 * port(inputs)["objective"]}) == {"objective": ""}
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_right_port_passes_whole_and_in_part_with_either_sign(inputs, sign):
+    results = port(inputs, sign=sign)
+    assert not blamed(inputs, results)
+    assert not any(blamed(inputs, {name: value}) for name, value in results.items())
+
+
+def test_a_sign_that_changes_midway_differs(inputs):
+    results = port(inputs)
+    assert list(blamed(inputs, {"theta": -results["theta"], "alpha": results["alpha"]})) == [
+        "alpha"
+    ]
+    assert list(blamed(inputs, {"alpha": results["alpha"], "P": -results["P"]})) == ["P"]
+
+
+def test_single_precision_passes_with_a_wider_tolerance(inputs):
+    inputs["eps"] = 0
+    results = port(inputs, dtype=np.float32)
+    assert blamed(inputs, results) and not blamed(inputs, results, tol=1e-4)
+
+
+@pytest.mark.parametrize("bad", [np.nan, np.inf, 1e308])
+def test_a_nan_or_a_huge_value_never_passes(bad):
+    case = load(HERE / "cases/gaussian.json")
+    for name, value in case["results"].items():
+        value = np.array(value)
+        value.flat[0] = bad
+        wrong = blamed(case["inputs"], {**case["results"], name: value})
+        assert name in wrong and (bad == 1e308 or list(wrong) == [name])
+
+
+def test_any_minimiser_of_14_passes_but_no_other_point(inputs):
+    inputs |= {"lam": 0}
+    singular = {"Q": [[1, 1, 0], [1, 1, 0], [0, 0, 1]], "beta": [1, 1, 0.5]}
+    assert "w_next" not in blamed(inputs, {**singular, "w_next": [0.1, 0.9, 0.5]})
+    for other in ([0.1, 0.901, 0.5], [1.1, -0.1, 0.5]):
+        assert "w_next" in blamed(inputs, {**singular, "w_next": other})
+
+
+def test_final_weights_have_the_tolerance_of_an_iteration():
+    case = load(HERE / "cases/algorithm-1.json")
+    inputs, results = case["inputs"], case["results"]
+    w = np.array(results["w_final"])
+    assert not blamed(inputs, {"w_final": -0.999 * w})
+    assert list(blamed(inputs, {"w_final": 0.9 * w})) == ["w_final"]
+    assert "after one full step" in blamed(inputs, {"w_final": results["w_next"]})["w_final"]
+
+
+def test_biclassify_differs_in_four_stages_and_each_is_explained():
+    assert blamed(**load(HERE / "peers/biclassify-1.3.json")) == {
+        "T": "reproduced by: the gradient uses the unweighted K, not K_w",
+        "Q": "reproduced by: missing centring: T'T/n",
+        "beta": "reproduced by: missing centring: Tw where CTw belongs",
+        "objective": "reproduced by: the squared-error term is left out",
+    }

@@ -1,0 +1,133 @@
+"""The command: files as tools write them, and files that cannot be used."""
+
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from validation import _read, load
+from validation.__main__ import main
+
+HERE = Path(__file__).parent
+TEXT = (HERE / "cases/gaussian.json").read_text()
+
+
+@pytest.fixture
+def run(tmp_path, capsys):
+    def run(content, *flags):
+        path = tmp_path / "case.json"
+        content = json.dumps(content) if isinstance(content, dict) else content
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return main([str(path), *flags]), *capsys.readouterr()
+
+    return run
+
+
+def changed(part, **changes):
+    case = json.loads(TEXT)
+    case[part] = {k: v for k, v in {**case[part], **changes}.items() if v is not ...}
+    return case
+
+
+def test_the_command_prints_a_line_for_each_result_and_exits_1_on_a_difference():
+    command = [sys.executable, "-m", "validation", "validation/peers/biclassify-1.3.json"]
+    done = subprocess.run(command, cwd=HERE.parent, capture_output=True, text=True)
+    lines = [line.split() for line in done.stdout.splitlines()]
+    assert done.returncode == 1 and not done.stderr and len(lines) == 11
+    assert lines[3][:3] == ["alpha", "ok", "(5)"] and lines[6][:3] == ["Q", "DIFFERS", "(15)"]
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"])
+def test_encodings(run, encoding):
+    assert run(TEXT.replace("\n", "\r\n").encode(encoding)) == run(TEXT) and run(TEXT)[0] == 0
+
+
+@pytest.mark.parametrize("shape", [(-1, 1), (1, -1)])
+def test_boxed_scalars_and_vectors_as_columns_or_rows(run, shape):
+    case = changed(
+        "inputs", y=["ab"[v - 1] for v in json.loads(TEXT)["inputs"]["y"]], kernel="gaussian"
+    )
+    for part in (case["inputs"], case["results"]):
+        part |= {k: np.reshape(v, shape).tolist() for k, v in part.items() if np.ndim(v) < 2}
+    assert run({**case, "format": [1]}) == run(TEXT)
+
+
+def test_one_column_written_flat(run):
+    inputs = {
+        "X": [0, 1],
+        "y": [1, 2],
+        "X_new": 0.5,
+        "w": 1,
+        "sigma2": 1,
+        "gamma": 1,
+        "lam": 0,
+        "eps": 0,
+    }
+    a = 1 / (3 - np.exp(-1))
+    T = [2 * a / np.e, -2 * a / np.e]
+    results = {"alpha": [a, -a], "P": 0, "T": T, "Q": T[0] ** 2}
+    assert run({"inputs": inputs, "results": results})[0] == 0
+
+
+@pytest.mark.parametrize("nan", [None, "NaN", "NA", float("nan")])
+def test_nan_in_any_spelling_differs(run, nan):
+    code, out, _ = run(changed("results", objective=nan))
+    assert code == 1 and out.count("DIFFERS") == 1
+
+
+def test_the_flag_sets_the_tolerance(run):
+    case = changed("results", objective=json.loads(TEXT)["results"]["objective"] * 1.00001)
+    assert [run(case, *flags)[0] for flags in ([], ["--tol", "1e-4"], ["--tol", "nan"])] == [
+        1,
+        0,
+        2,
+    ]
+
+
+UNUSABLE = [
+    ("", "not valid JSON"),
+    (TEXT[:500], "cut short"),
+    (b'{"comment": "\xe9"}', "save it as UTF-8"),
+    ("[1]", "must be an object"),
+    ("[" * 100_000, "nested deeper"),
+    (TEXT.replace('"gamma": 0.1', '"gamma": ' + "[" * 11 + "1" + "]" * 11), "limit of 10"),
+    (TEXT.replace('"gamma": 0.1', '"gamma": 0.1, "gamma": 1'), "'gamma' appears twice"),
+    (TEXT.replace('"gamma": 0.1', '"gamma": ' + "9" * 400), "too large"),
+    (TEXT.replace('"format": 1', '"format": 2, "new": 0'), "format 2"),
+    ({**json.loads(TEXT), "results": {}}, "no results"),
+    (changed("results", Alpha=[1]), "did you mean 'alpha'"),
+    (changed("results", alpha=[1, 2]), "alpha has shape (2,), but (10,) is needed"),
+    (changed("results", K=[[1, 2], [3]]), "K has rows of different lengths"),
+    (changed("results", objective="0.3"), "objective is '0.3', not a number"),
+    (changed("inputs", **{"lambda": 1}), "did you mean 'lam'"),
+    (changed("inputs", X_new=...), "'X_new' is missing"),
+    (changed("inputs", X=np.ones((3, 10)).tolist()), "transposed"),
+    (changed("inputs", w=[1, None, 1]), "w entry 2 is missing"),
+    (changed("inputs", y=[1] * 10), "y has 1 class"),
+    (changed("inputs", y=[{}] * 10), "unusable label"),
+    (changed("inputs", y=[1, 2] * 501), "the limit is 1,000"),
+    (changed("inputs", gamma=0), "gamma must be > 0"),
+    (changed("inputs", lam=-1), "lam must be >= 0"),
+    (changed("inputs", sigma2=0), "sigma2 must be"),
+    (changed("inputs", kernel="rbf"), "gaussian, polynomial, sigmoid"),
+    (changed("inputs", degree=2), "set the input 'kernel'"),
+    (changed("inputs", kernel="polynomial", degree=2.5), "degree must be a positive integer"),
+    (changed("inputs", max_iter=0.5), "max_iter must"),
+    (changed("inputs", line_search="no"), "line_search must"),
+]
+
+
+@pytest.mark.parametrize("content, message", UNUSABLE, ids=[message for _, message in UNUSABLE])
+def test_an_unusable_file_gets_one_message_and_exit_2(run, content, message):
+    code, out, err = run(content)
+    assert code == 2 and not out and message in err and err.count("\n") == 1
+
+
+def test_a_missing_or_oversized_file(tmp_path, monkeypatch):
+    assert main([str(tmp_path / "none.json")]) == main([str(tmp_path)]) == 2
+    monkeypatch.setattr(_read, "MAX_BYTES", 100)
+    with pytest.raises(_read.CaseError, match="limit of 100 bytes"):
+        load(HERE / "cases/gaussian.json")
