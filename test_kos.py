@@ -1253,6 +1253,14 @@ def test_program_runs_alone_and_loads_only_numpy(tmp_path):
     plain, sparse, foreign = out.splitlines()[-3:]
     assert foreign == "set()" and "1.00 1.00 0.00 0.00" in sparse
     assert float(sparse.split()[-1][:-1]) < float(plain.split()[-1][:-1])
+    assert out.removesuffix("set()\n") in (ROOT / "README.md").read_text(encoding="utf-8")
+
+
+def test_the_readme_lists_every_public_function():
+    table = (ROOT / "README.md").read_text(encoding="utf-8").split("| paper |")[1].split("\n\n")[0]
+    ours = {name for name, v in vars(kos).items() if getattr(v, "__module__", "") == "kos"}
+    functions = {name for name in ours if name[0] != "_"} - {"SparseKOS", "Solution", "LambdaPath"}
+    assert set(table.split("`")[3::2]) == functions
 
 
 # ---- theory_checks.py -----------------------------------------------------------------------
