@@ -244,6 +244,10 @@ def test_equation_5_does_not_square_the_condition_number():
     close(alpha, basis @ (d * z / (d**2 + 1.2 * (d + 1e-5))), 1e10 * U * 10)
 
 
+def test_equation_5_takes_a_whole_number_for_gamma():
+    close(kos.solve_alpha(E.K, E.y, 1, eps=0), dense_alpha(E.K, E.y, 1, 0))
+
+
 def test_equation_5_survives_equal_rows_in_a_huge_kernel():
     v = np.array([1.0, 1, -1, -1])
     close(2.0**72 * kos.solve_alpha(2.0**70 * np.outer(v, v), v, 0.1), v)
@@ -282,7 +286,7 @@ def test_classification_rules_by_hand():
     close(kos.log_odds(new, P, Y), np.array([0.18, 0, -0.18, 9]) + math.log(2 / 3))
     close(kos.log_odds([5], [4, 6, 8, 1, 3], Y, "centroid"), [-1.2])
     close(kos.log_odds([1], [-1, 1, 3], Y[1:4], "centroid"), [-0.75])
-    close(kos.log_odds([1], [1, 3], np.eye(2)), [-2 / 4e-12])  # the variance is at its floor
+    close(kos.log_odds([1], [1, 4], np.eye(2)), [-4.5 / 9e-12])  # the variance is at its floor
     for rule in ["lda", "centroid"]:
         close(kos.log_odds(new, np.zeros(5), Y, rule), np.full(4, math.log(2 / 3)))
 
@@ -302,6 +306,11 @@ def test_equations_9_to_11_meet_their_optimality_conditions(mass, tau, scale):
     close(residual.sum(), 0)
     assert norm(f) <= tau * (1 + 1e-12)
     close(tau * descent, norm(descent) * f, 1e-12 * max(tau, 100))  # 0, or outwards at ‖f‖ = τ
+
+
+def test_a_tiny_positive_eigenvalue_does_not_count_as_indefinite():
+    K = np.array([[1, 1 - 1e-11], [1 - 1e-11, 1]])  # ‖f‖² = 2e-11 a² for α = (a, -a)
+    close(kos.constrained_minimizer(K, [1, -1], math.sqrt(2e-11))[0], [1, -1], 1e-4)
 
 
 def test_a_ball_of_radius_zero_leaves_only_the_intercept():
@@ -377,6 +386,9 @@ def test_a_jump_stops_each_weight_at_its_wall_and_solves_for_the_rest():
     Q, w = np.eye(5) + 0.1, np.array([0.5, -0.5, 0.2, -0.3, 1])
     kos._jump(Q, np.array([3, 1, 0.6, -4, -9]), 0.2, w)
     close(w, [1, 0, 0.4 / 1.1, -1, 1])
+    w = np.array([0.5, 0.5])  # the minimum, (1.25, 0.5), lies just beyond a wall
+    kos._jump(np.array([[1, 0.5], [0.5, 1]]), np.array([1.5, 1.125]), 0, w)
+    close(w, [1, 0.625])
 
 
 @each_kernel
@@ -420,6 +432,25 @@ def test_a_full_step_can_raise_the_objective_and_the_line_search_prevents_it():
     arguments = X, Y, Gaussian(1), 0.5, 0
     assert np.diff(kos.sparse_kos(*arguments, line_search=False).objectives)[0] > 0.1
     assert np.diff(kos.sparse_kos(*arguments).objectives).max() <= 0
+
+
+def test_the_line_search_takes_half_of_a_step_that_overshoots():
+    class Timid(Gaussian):  # a tenth of the gradient makes the step far too long
+        def gradient(self, X, w, c, K):
+            return super().gradient(X, w, c, K) / 10
+
+    X, Y = np.c_[[0.0, 1, 2, 3]], np.eye(2)[[0, 0, 1, 1]]
+    arguments, options = (X, Y, Timid(1), 0.5, 0), dict(max_iter=1, w0=[0.9])
+    full = kos.sparse_kos(*arguments, line_search=False, **options)
+    assert full.objectives[1] > full.objectives[0] and full.w[0] != 0
+    halvings = math.log2((full.w[0] - 0.9) / (kos.sparse_kos(*arguments, **options).w[0] - 0.9))
+    assert halvings >= 1 and halvings == pytest.approx(round(halvings))
+
+
+def test_algorithm_1_with_eps_zero_returns_alpha_to_full_precision():
+    e = example(n=80)
+    fit = kos.sparse_kos(e.X, e.Y, KERNELS[0], 0.1, 0.01, eps=0)
+    close(fit.alpha, dense_alpha(fit.K, e.y, 0.1, 0), 1e-12)
 
 
 def test_algorithm_1_stays_put_when_no_step_helps():
@@ -530,9 +561,37 @@ def test_runs_on_one_fold_share_only_the_start_and_the_last_corner():
     assert calls == [[1, 1], [1, 0], [0.5, 0], [0.5, 0], [0, 0], [1, 0]]
 
 
-def test_the_gaussian_kernel_of_many_rows_is_mirrored_rightly():
-    X = np.random.default_rng(0).normal(size=(101, 2))
-    close(Gaussian(3)(X, X), np.exp(-((X[:, None] - X) ** 2).sum(axis=2) / 3))
+def test_cross_validation_does_no_work_twice_and_solves_no_system_directly(monkeypatch):
+    calls = []
+
+    class Counting(Gaussian):
+        def __call__(self, X, Z):
+            calls.append(("K", len(X), bool(X.any())))
+            return super().__call__(X, Z)
+
+        def gradient(self, X, w, c, K):
+            calls.append(("T", len(X), bool(w.any())))
+            return super().gradient(X, w, c, K)
+
+    monkeypatch.setattr(kos, "_solve_shifted", None)
+    e = example(n=120)  # each λ takes w from 1 to 0, and then stays
+    kos.cross_validate(e.X, e.Y, np.arange(120) % 3, Counting(2), 0.5, [7, 8, 9])
+    training = [(what, start) for what, rows, start in calls if rows == 80]
+    assert training == [("K", True), ("T", True), ("K", False), ("T", False)] * 3
+    kos.cross_validate(e.X, e.Y, np.arange(120) % 3, Gaussian(2), 0.5)
+
+
+def test_cross_validation_breaks_a_tie_as_predict_does():
+    Y = np.eye(2)[[0, 0, 0, 1, 0, 1]]  # fold 0 is judged by one row of each class
+    errors, _ = kos.cross_validate(np.ones((6, 1)), Y, [0, 0, 0, 0, 1, 1], Gaussian(1), 1)
+    close(errors, [2 / 6])
+
+
+def test_the_gaussian_kernel_of_many_rows_mirrors_its_upper_half(monkeypatch):
+    X, sizes, exp = np.random.default_rng(0).normal(size=(301, 2)), [], np.exp
+    monkeypatch.setattr(np, "exp", lambda A, **out: sizes.append(A.size) or exp(A, **out))
+    close(Gaussian(3)(X, X), exp(-((X[:, None] - X) ** 2).sum(axis=2) / 3))
+    assert sum(sizes) < 0.6 * 301**2
 
 
 @pytest.mark.parametrize("gamma", ["stabilization", "cv", "gcv", 0.2])
@@ -869,6 +928,16 @@ def test_equations_refuse_columns_wrong_lengths_and_negative_parameters(function
         for wrong in bad:
             with pytest.raises(ValueError, match=rf"\b{name}\b"):
                 function(**{**arguments, name: wrong})
+
+
+@each_call
+def test_a_shape_error_uses_the_symbols_of_the_docstrings(function, arguments):
+    for name, value in arguments.items():
+        if isinstance(value, np.ndarray):
+            with pytest.raises(
+                ValueError, match=r"must have shape \([mnp](, [np2])?\)|must be 2-D"
+            ):
+                function(**{**arguments, name: value[..., None]})
 
 
 def nan_kernel(X, Z):
