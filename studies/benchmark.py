@@ -87,14 +87,9 @@ def _resident(key: str) -> int:
     return 1024 * int(re.findall(rf"{key}:\s+(\d+)", Path("/proc/self/status").read_text())[0])
 
 
-def _measure(n: int, p: int, new_rows: int, options: dict[str, Any]) -> tuple[float, float]:
+def _measure(work: Callable[[], Any]) -> tuple[float, float]:
     threadpool_limits(1)
-    X, y = ring(n, p)
-    model = kos.SparseKOS(**options)
-    work: Callable[[], Any] = partial(model.fit, X, y)
-    kos.SparseKOS(**options).fit(*ring(100, 4))  # load numpy's own code first
-    if new_rows:
-        work = partial(work().predict, ring(new_rows, p)[0])
+    kos.SparseKOS().fit(*ring(100, 4))  # load numpy's own code first
     try:
         Path("/proc/self/clear_refs").write_text("5")  # reset the peak
         before = _resident("VmRSS")
@@ -103,14 +98,15 @@ def _measure(n: int, p: int, new_rows: int, options: dict[str, Any]) -> tuple[fl
     return seconds(work), _resident("VmHWM") - before
 
 
-def measure(n: int, p: int, new_rows: int = 0, **options: Any) -> tuple[float, float]:
-    """Seconds and peak added bytes of a fit, or of a prediction, in a process of its own.
+def measure(method: Callable[..., Any], *arrays: Array) -> tuple[float, float]:
+    """Seconds and peak added bytes of method(*arrays), in a process of its own.
 
     We read the resident memory, since tracemalloc does not see LAPACK's copy of a matrix.
+    A used process would hide some of it, by reusing memory that it had freed.
     """
-    print(f"measuring {n} × {p}", file=sys.stderr)
+    print(f"measuring {method.__name__} on {arrays[0].shape}", file=sys.stderr)
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        return pool.submit(_measure, n, p, new_rows, options).result()
+        return pool.submit(_measure, partial(method, *arrays)).result()
 
 
 def exponent(small: float, large: float) -> float:
@@ -122,7 +118,7 @@ def growth() -> str:
     """Fully tuned fits at ten times the rows and ten times the features, and a prediction."""
     rows = []
     for small, large in [((300, 4), (3000, 4)), ((300, 20), (300, 200))]:
-        (t0, m0), (t1, m1) = measure(*small), measure(*large)
+        (t0, m0), (t1, m1) = (measure(kos.SparseKOS().fit, *ring(*s)) for s in (small, large))
         rows.append([
             "{} × {} to {} × {}".format(*small, *large),
             f"{t0:.2f} to {t1:.1f} s", f"{exponent(t0, t1):.2f}",
@@ -130,8 +126,9 @@ def growth() -> str:
             f"{m1 / (8 * large[0] ** 2):.1f}",
         ])  # fmt: skip
     header = ["tuned fit", "time", "exponent", "peak memory", "exponent", "n × n matrices"]
-    gcv = measure(3000, 4, gamma="gcv", sparse=False)[1] / (8 * 3000**2)
-    spent, peak = measure(1000, 10, new_rows=200_000, sparse=False)
+    gcv = measure(kos.SparseKOS(gamma="gcv", sparse=False).fit, *ring(3000, 4))[1] / (8 * 3000**2)
+    model = kos.SparseKOS(sparse=False).fit(*ring(1000, 10))
+    spent, peak = measure(model.predict, ring(200_000, 10)[0])
     return (
         f'{report.table(header, rows)}\n\nWith gamma="gcv" at 3000 × 4: {gcv:.1f} n × n matrices\n'
         f"Predicting 200,000 rows from 1,000 × 10: {spent:.1f} s, {peak / 1e6:.0f} MB"

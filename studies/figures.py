@@ -30,7 +30,7 @@ def _first_split() -> list[Any]:
 def data_of_model_1() -> Figure:
     """Figure 1."""
     X_train, X_test, y_train, y_test = _first_split()
-    figure, axes = _panels(2, 4.2)
+    figure, axes = _panels(2, 4.3)
     for ax, k, title in zip(
         axes, [0, 2], ["Model 1: true features", "Noise features"], strict=True
     ):
@@ -40,7 +40,7 @@ def data_of_model_1() -> Figure:
             ]:  # fmt: skip
                 style = {"marker": marker, "facecolors": face, "edgecolors": colour, "s": 24}
                 ax.scatter(*X[y == label, k : k + 2].T, label=f"class {label}, {part}", **style)
-        ax.set(xlabel=f"feature {k + 1}", ylabel=f"feature {k + 2}", title=title, box_aspect=1)
+        ax.set(xlabel=f"feature {k + 1}", ylabel=f"feature {k + 2}", title=title)
     figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
     return figure
 
