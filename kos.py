@@ -49,7 +49,8 @@ MAX_SIZE = 20_000  # SparseKOS refuses more rows, or more features in a sparse f
 
 def center(A: Array) -> Array:
     """C A: subtract the mean from a vector, or from each column of a matrix. Section 1.2."""
-    return A - np.add.reduce(A, dtype=np.float64) / len(A)
+    A = np.asarray(A, dtype=np.float64)
+    return A - A.sum(axis=0) / len(A)
 
 
 def indicator_matrix(y: ArrayLike) -> Array:
@@ -608,11 +609,12 @@ def sparse_kos(
     Three departures from the printed box. We stop when |ΔObj| < tol; without the absolute
     value any decrease would stop the run. We return the α of the last w, not of the one
     before. And a full step can raise Obj, so `line_search` halves it until it does not.
+    `_memo` and `@_shared` only save time in `cross_validate`; a copy can do without them.
     """
     X, Y, w = _start(X, Y, w0, tol, max_iter)
     y_theta = Y @ optimal_scores(Y)
 
-    @_shared(_memo)  # only saves time in cross-validation: neither step involves λ
+    @_shared(_memo)
     def alpha_step(w: Array, guess: Array) -> tuple[Array, Array]:
         K = weighted_kernel(kernel, X, X, w)
         return K, solve_alpha(K, y_theta, gamma, eps, guess=None if _memo is None else guess)
@@ -626,8 +628,8 @@ def sparse_kos(
     objectives = [obj := objective(K, y_theta, alpha, w, gamma, lam, eps)]  # (13)
     for _ in range(max_iter):
         T, beta = linearize(w, K, alpha)  # (15)
-        live, w_next = T.any(axis=0), np.zeros(len(w))  # (16) sets the other weights to 0
-        if live.any():
+        live, w_next = T.any(axis=0), np.zeros(len(w))  # (16) gives 0 where T's column is 0
+        if live.any():  # (14), by (16)
             w_next[live] = coordinate_descent(linearized_Q(T[:, live]), beta[live], lam, w[live])
         if not np.array_equal(w_next, w):
             for _ in range(20):
@@ -649,7 +651,8 @@ def sparse_kos(
 def _shared(memo: dict[Any, Any] | None) -> Callable[[Any], Any]:
     """A decorator that keeps the result of step(w, ...) in `memo` for the next λ.
 
-    Every run starts at w = 1, and many end at one w of zeros and ones. We keep those two.
+    Neither step involves λ. Every run starts at w = 1, and many end at one w of zeros and
+    ones: we keep those two.
     """
 
     def recall(step: Any, w: Array, *rest: Array) -> Any:
