@@ -109,7 +109,9 @@ def credit_rows(tables: Tables) -> str:
 def section(name: str, records: Records, tables: Tables) -> str:
     """All that we report on one data set."""
     parts = [f"## {TITLES[name]}: {len(records['Sparse KOS'])} splits", errors(name, records)]
-    parts += ["Weights of sparse KOS:", weights(records["Sparse KOS"])]
+    for method in ["Sparse KOS", "Sparse KOS, unscaled"]:
+        if method in records:
+            parts += [f"Weights of {method}:", weights(records[method])]
     if "Sparse KOS, GCV" in records:
         gcv, usual = (column(records[m], "gamma") for m in ("Sparse KOS, GCV", "Sparse KOS"))
         parts.append(f"GCV chose a smaller gamma than Stabilization in {sum(gcv < usual)} splits.")
