@@ -130,7 +130,7 @@ class Gaussian:
         X, w = X[:, live], w[live]
         U = (X - X[0]) / math.sqrt(self.sigma2)
         if np.abs(w * U).max(initial=0) > 300:  # as above: expanding would cancel digits
-            T[:, live] = [(c * K[i]) @ (X[i] - X) ** 2 * -2 * w for i in range(len(X))]
+            T[:, live] = [-2 * w * ((c * K[i]) @ (X[i] - X) ** 2) for i in range(len(X))]
             return T / self.sigma2
         # Σ_l K_il c_l (u_i - u_l)² = u_i² K c - 2 u_i K (c u) + K (c u²), from one product.
         p, sums = len(w), K @ (c[:, None] * np.column_stack([np.ones(len(U)), U, U**2]))
@@ -625,14 +625,16 @@ def sparse_kos(
         return T, linearized_beta(T, K, y_theta, alpha, w, gamma)
 
     K, alpha = alpha_step(w, np.zeros(len(X)))  # (5)
-    objectives = [obj := objective(K, y_theta, alpha, w, gamma, lam, eps)]  # (13)
+    obj = objective(K, y_theta, alpha, w, gamma, lam, eps)  # (13)
+    objectives = [obj]
     for _ in range(max_iter):
         T, beta = linearize(w, K, alpha)  # (15)
         live, w_next = T.any(axis=0), np.zeros(len(w))  # (16) gives 0 where T's column is 0
-        if live.any():  # (14), by (16)
-            w_next[live] = coordinate_descent(linearized_Q(T[:, live]), beta[live], lam, w[live])
+        if live.any():
+            Q = linearized_Q(T[:, live])  # (15)
+            w_next[live] = coordinate_descent(Q, beta[live], lam, w[live])  # (14), by (16)
         if not np.array_equal(w_next, w):
-            for _ in range(20):
+            for _ in range(20):  # the line search
                 del K  # free its n × n numbers before the next K is made
                 K, alpha_next = alpha_step(w_next, alpha)  # (5)
                 obj = objective(K, y_theta, alpha_next, w_next, gamma, lam, eps)  # (13)
@@ -819,7 +821,8 @@ def choose_kernel_and_gamma(
         return pairs[0]
     if folds is None:
         raise ValueError("folds are needed to choose between kernels or values of gamma")
-    return min(pairs, key=lambda pair: cross_validate(X, Y, folds, *pair, rule=rule)[0][0])
+    errors = [cross_validate(X, Y, folds, *pair, rule=rule)[0] for pair in pairs]
+    return pairs[np.argmin(errors)]  # the first of the least
 
 
 @dataclass(frozen=True)
