@@ -3,26 +3,28 @@
     A. F. Lapanowski and I. Gaynanova (2019). Sparse Feature Selection in Kernel
     Discriminant Analysis via Optimal Scoring. AISTATS, PMLR 89:1704-1713. arXiv:1902.04248.
 
-The file follows the paper, section by section. For a first reading take `optimal_scores`,
-`solve_alpha` and `projection` (plain KOS), then `objective` and `sparse_kos` (Algorithm 1).
-`SparseKOS` joins them into a classifier that tunes itself; `python kos.py` shows it at work.
+Part 1 is the paper, section by section. Read `optimal_scores`, `Gaussian`, `solve_alpha` and
+`projection` first (plain KOS), then `linearized_T`, `update_weight` and `sparse_kos`
+(Algorithm 1). Part 2 is `SparseKOS`, a classifier that tunes itself; `python kos.py` runs it.
+Part 3, which you can skip, wraps the public functions of part 1 as the file loads, so that they
+take lists and refuse bad input.
+
+Part 1 runs without the rest. Copy any function as it is, with those that it names and the imports
+below, and give it numpy arrays of floats. MIT licence.
 
     X        (n, p)  features, a row per sample     w      (p,)    feature weights
     Y        (n, 2)  class indicators               alpha  (n,)    coefficients of f
-    y_theta  (n,)    Y θ, the score of each row     gamma, lam     ridge γ and sparsity λ
-    K        (n, n)  kernel matrix, not centred     eps            ε, for stability
-    K_new    (m, n)  new rows against training rows C = I - 11ᵀ/n  applied by `center`
-
-Lines that call `_arrays` or `_positive` only check input: "nn n" asks for an (n, n) matrix
-and an (n,) vector. When you copy a function out, you can leave them behind. MIT licence.
+    y_theta  (n,)    Y θ, the score of each row     T      (n, p)  how K_w Cα changes with w
+    K        (n, n)  kernel matrix, not centred     Q      (p, p)  and beta, (p,): problem (14)
+    K_new    (m, n)  new rows against training rows gamma, lam     ridge γ and sparsity λ
+    C        I - 11ᵀ/n, applied by `center`         eps            ε, for stability
 
 >>> X, y = simulate_model_1(np.random.default_rng(0))
 >>> SparseKOS().fit(X, y).get_support().tolist()
 [True, True, False, False]
 """
 
-from __future__ import annotations
-
+import contextvars
 import functools
 import inspect
 import itertools
@@ -31,29 +33,23 @@ import numbers
 import sys
 import warnings
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-Array = NDArray[np.float64]
-Kernel = Callable[[Array, Array], Array]
-
-EPS = 1e-5  # the paper's ε, section 2.3
-MAX_SIZE = 20_000  # SparseKOS refuses more rows, or more features in a sparse fit
-
+# ==== Part 1. The paper ======================================================================
 
 # ---- Section 2.1: optimal scoring -----------------------------------------------------------
 
 
-def center(A: Array) -> Array:
+def center(A: np.ndarray) -> np.ndarray:
     """C A: subtract the mean from a vector, or from each column of a matrix. Section 1.2."""
-    A = np.asarray(A, dtype=np.float64)
     return A - A.sum(axis=0) / len(A)
 
 
-def indicator_matrix(y: ArrayLike) -> Array:
+def indicator_matrix(y: Any) -> np.ndarray:
     """Class indicators Y, (n, 2), from n labels. Section 2.1.
 
         Y_ik = 1 if row i is in class k, else 0
@@ -63,11 +59,10 @@ def indicator_matrix(y: ArrayLike) -> Array:
     >>> indicator_matrix(["b", "a", "b"]).tolist()
     [[0.0, 1.0], [1.0, 0.0], [0.0, 1.0]]
     """
-    labels = _labels(y)
-    return (labels[:, None] == _two_classes(labels)).astype(np.float64)
+    return (np.asarray(y)[:, None] == np.unique(y)).astype(float)
 
 
-def optimal_scores(Y: Array) -> Array:
+def optimal_scores(Y: np.ndarray) -> np.ndarray:
     """The scores θ, (2,), that solve (1), from Y, (n, 2). Their sign is a convention.
 
         θ = (√(n₂/n₁), -√(n₁/n₂))
@@ -75,26 +70,27 @@ def optimal_scores(Y: Array) -> Array:
     >>> optimal_scores(indicator_matrix([1, 2, 2, 2, 2])).tolist()
     [2.0, -0.5]
     """
-    n1, n2 = _indicators(Y).sum(axis=0)
-    return np.array([math.sqrt(n2 / n1), -math.sqrt(n1 / n2)])
+    n1, n2 = Y.sum(axis=0)
+    return np.array([np.sqrt(n2 / n1), -np.sqrt(n1 / n2)])
 
 
-def linear_optimal_scoring(X: Array, Y: Array) -> Array:
+def linear_optimal_scoring(X: np.ndarray, Y: np.ndarray) -> np.ndarray:
     """The β, (p,), that solves (2): LDA's direction. X is (n, p), Y is (n, 2).
 
         minimise ‖Yθ - CXβ‖²
 
     The paper takes X to be centred already; C changes nothing then.
     """
-    X, Y = _arrays("np n2", X=X, Y=Y)
-    return np.asarray(np.linalg.lstsq(center(X), Y @ optimal_scores(Y), rcond=None)[0], float)
+    return np.linalg.lstsq(center(X), Y @ optimal_scores(Y), rcond=None)[0]
 
 
 # ---- Section 2.2: kernels -------------------------------------------------------------------
 #
-# A kernel is any callable: kernel(X, Z) is the matrix of k(x_i, z_j). It may also have a
-# method gradient(X, w, c, K), with K = K_w, that returns the (n, p) matrix whose row i is
-# Σ_l c_l ∇_w k(w x_i, w x_l). Section 4.1 uses it; see `linearized_T`.
+# A kernel is any callable: kernel(X, Z) is the (m, n) matrix of k(x_i, z_j), for X, (m, p), and
+# Z, (n, p). It may also have a method gradient(X, w, c, K), which gives the T of section 4.1
+# when c = Cα and K = K_w. Pass over those methods until you reach `linearized_T`.
+
+Kernel = Callable[[np.ndarray, np.ndarray], np.ndarray]  # quoted below, so a copy can do without
 
 
 @dataclass(frozen=True)
@@ -106,36 +102,13 @@ class Gaussian:
 
     sigma2: float
 
-    def __post_init__(self) -> None:
-        _positive(sigma2=self.sigma2)
+    def __call__(self, X: np.ndarray, Z: np.ndarray) -> np.ndarray:
+        return np.exp(-_squared_distances(X, Z, scale=self.sigma2) / self.sigma2)
 
-    def __call__(self, X: Array, Z: Array) -> Array:
-        """k(x_i, z_j), (m, n), for X, (m, p), and Z, (n, p)."""
-        X, Z = _arrays("mp np", X=X, Z=Z)
-        # -‖u - v‖² = [2u, -‖u‖², -1] · [v, 1, ‖v‖²], so one matrix product gives every
-        # exponent. Long u and v would cancel digits: we measure from a point of the data,
-        # and subtract row by row if the data still spans hundreds of σ.
-        U, V = (X - Z[0]) / math.sqrt(self.sigma2), (Z - Z[0]) / math.sqrt(self.sigma2)
-        uu, vv = np.einsum("ik,ik->i", U, U), np.einsum("jk,jk->j", V, V)
-        if vv.max() > 1e5:
-            return np.exp(-_squared_distances(X, Z) / self.sigma2)
-        left = np.column_stack([2 * U, -uu, -np.ones(len(U))])
-        exponent = left @ np.column_stack([V, np.ones(len(V)), vv]).T
-        return _exp(exponent, symmetric=np.array_equal(X, Z))
-
-    def gradient(self, X: Array, w: Array, c: Array, K: Array) -> Array:
+    def gradient(self, X: np.ndarray, w: np.ndarray, c: np.ndarray, K: np.ndarray) -> np.ndarray:
         """Σ_l c_l ∇_w k(w x_i, w x_l), (n, p), by ∂k/∂w_k = -2 w_k (x_k - z_k)² k / σ²."""
-        X, w, c, K = _arrays("np p n nn", X=X, w=w, c=c, K=K)
-        T, live = np.zeros(X.shape), w != 0  # a zero weight has a zero gradient
-        X, w = X[:, live], w[live]
-        U = (X - X[0]) / math.sqrt(self.sigma2)
-        if np.abs(w * U).max(initial=0) > 300:  # as above: expanding would cancel digits
-            T[:, live] = [-2 * w * ((c * K[i]) @ (X[i] - X) ** 2) for i in range(len(X))]
-            return T / self.sigma2
-        # Σ_l K_il c_l (u_i - u_l)² = u_i² K c - 2 u_i K (c u) + K (c u²), from one product.
-        p, sums = len(w), K @ (c[:, None] * np.column_stack([np.ones(len(U)), U, U**2]))
-        T[:, live] = -2 * w * (U**2 * sums[:, :1] - 2 * U * sums[:, 1 : p + 1] + sums[:, p + 1 :])
-        return T
+        sums = _summed_squares(c, K, X, scale=self.sigma2)  # Σ_l c_l K_il (x_ik - x_lk)²
+        return -2 * w * sums / self.sigma2
 
 
 @dataclass(frozen=True)
@@ -147,19 +120,13 @@ class Polynomial:
 
     degree: int
 
-    def __post_init__(self) -> None:
-        _whole(degree=self.degree)
-
-    def __call__(self, X: Array, Z: Array) -> Array:
-        """k(x_i, z_j), (m, n), for X, (m, p), and Z, (n, p)."""
-        X, Z = _arrays("mp np", X=X, Z=Z)
+    def __call__(self, X: np.ndarray, Z: np.ndarray) -> np.ndarray:
         return (1 + X @ Z.T) ** self.degree
 
-    def gradient(self, X: Array, w: Array, c: Array, K: Array) -> Array:
+    def gradient(self, X: np.ndarray, w: np.ndarray, c: np.ndarray, K: np.ndarray) -> np.ndarray:
         """Σ_l c_l ∇_w k(w x_i, w x_l), (n, p), by ∂k/∂w_k = 2 w_k x_k z_k d (1 + ⟨wx, wz⟩)ᵈ⁻¹."""
-        X, w, c, K = _arrays("np p n nn", X=X, w=w, c=c, K=K)
         slope = self.degree * (1 + (w * X) @ (w * X).T) ** (self.degree - 1)
-        return 2 * w * X * (slope @ (c[:, None] * X))
+        return 2 * w * X * ((c * slope) @ X)
 
 
 @dataclass(frozen=True)
@@ -174,144 +141,134 @@ class Sigmoid:
     c: float
     t: float
 
-    def __post_init__(self) -> None:
-        _positive(c=self.c)
-        _positive(t=self.t, or_zero=True)
-
-    def __call__(self, X: Array, Z: Array) -> Array:
-        """k(x_i, z_j), (m, n), for X, (m, p), and Z, (n, p)."""
-        X, Z = _arrays("mp np", X=X, Z=Z)
+    def __call__(self, X: np.ndarray, Z: np.ndarray) -> np.ndarray:
         return np.tanh(self.c * (X @ Z.T) + self.t)
 
-    def gradient(self, X: Array, w: Array, c: Array, K: Array) -> Array:
+    def gradient(self, X: np.ndarray, w: np.ndarray, c: np.ndarray, K: np.ndarray) -> np.ndarray:
         """Σ_l c_l ∇_w k(w x_i, w x_l), (n, p), by ∂k/∂w_k = 2 w_k x_k z_k (1 - k²) self.c."""
-        X, w, c, K = _arrays("np p n nn", X=X, w=w, c=c, K=K)
-        return 2 * w * X * (self.c * (1 - K**2) @ (c[:, None] * X))
+        slope = self.c * (1 - K**2)
+        return 2 * w * X * ((c * slope) @ X)
 
 
-def _exp(A: Array, symmetric: bool) -> Array:
-    """exp(A), in place. It is the dearest step of a fit, so we mirror half of a symmetric A."""
-    if not symmetric:
-        return np.exp(A, out=A)
-    for i in range(0, len(A), 48):
-        strip = np.exp(A[i : i + 48, i:])
-        A[i : i + 48, i:], A[i:, i : i + 48] = strip, strip.T
-    return A
+def _squared_distances(X: np.ndarray, Z: np.ndarray, scale: float) -> np.ndarray:
+    """‖x_i - z_j‖², (m, n), to within about 1e-11 scale. With scale 0, equal rows give exactly 0.
+
+    Multiplying the square out is fast, but long vectors then cancel digits. So we measure from
+    a point of the data, and subtract row by row if they are still long, as for a narrow kernel.
+    """
+    U, V = X - Z[0], Z - Z[0]
+    uu, vv = np.einsum("ik,ik->i", U, U), np.einsum("jk,jk->j", V, V)
+    if vv.max() >= 1e5 * scale:
+        return np.array([((x - Z) ** 2).sum(axis=1) for x in X])
+    distances = -2 * U @ V.T
+    distances += uu[:, None]
+    distances += vv
+    return distances
 
 
-def _squared_distances(X: Array, Z: Array) -> Array:
-    """‖x_i - z_j‖², (m, n), by subtraction: exactly 0 for equal rows."""
-    return np.array([((x - Z) ** 2).sum(axis=1) for x in X])
+def _summed_squares(c: np.ndarray, K: np.ndarray, X: np.ndarray, scale: float) -> np.ndarray:
+    """Σ_l c_l K_il (x_ik - x_lk)², (n, p), by the same two routes as `_squared_distances`."""
+    U = X - X[0]
+    if (U**2).max() >= 1e5 * scale:
+        return np.array([(c * K[i]) @ (X[i] - X) ** 2 for i in range(len(X))])
+    c = c[:, None]
+    return U**2 * (K @ c) - 2 * U * (K @ (c * U)) + K @ (c * U**2)
 
 
 # ---- Section 2.3: kernel optimal scoring ----------------------------------------------------
 
 
-def centered_kernel(K: Array) -> Array:
+def centered_kernel(K: np.ndarray) -> np.ndarray:
     """CKC, (n, n): the kernel matrix of the centred points Φ(x_i) - Φ̄. Section 2.3."""
-    (K,) = _arrays("nn", K=K)
-    CKC = center(K)
-    CKC -= CKC.mean(axis=1, keepdims=True)
-    return CKC
+    CK = center(K)
+    return center(CK.T).T
 
 
-def fitted_values(K: Array, alpha: Array) -> Array:
+def fitted_values(K: np.ndarray, alpha: np.ndarray) -> np.ndarray:
     """CKCα, (n,): the values ⟨Φ(x_i) - Φ̄, f⟩ in (3), without forming CKC."""
-    K, alpha = _arrays("nn n", K=K, alpha=alpha)
     return center(K @ center(alpha))
 
 
-def unregularized_alpha(K: Array, y_theta: Array) -> Array:
+def unregularized_alpha(K: np.ndarray, y_theta: np.ndarray) -> np.ndarray:
     """The α, (n,), of least norm that solves (3).
 
         minimise ‖Yθ - CKCα‖²
     """
-    K, y_theta = _arrays("nn n", K=K, y_theta=y_theta)
-    d, U = _eigenpairs(centered_kernel(K), np.abs(K).max() * len(K))
+    d, U = _nonzero_eigenpairs(centered_kernel(K), scale=len(K) * np.abs(K).max())
     return U @ (U.T @ y_theta / d)
 
 
-def rkhs_norm(K: Array, alpha: Array) -> float:
+def rkhs_norm(K: np.ndarray, alpha: np.ndarray) -> float:
     """The norm of f = Σ α_i (Φ(x_i) - Φ̄), for a positive semi-definite K. Above (4).
 
         ‖f‖ = √(αᵀCKCα)
     """
-    K, alpha = _arrays("nn n", K=K, alpha=alpha)
-    square = float(alpha @ fitted_values(K, alpha))
-    if square < -1e-9 * np.abs(K).max() * (alpha @ alpha):
-        raise ValueError("K is not positive semi-definite, so f has no norm")
-    return math.sqrt(max(square, 0.0))
+    square = alpha @ fitted_values(K, alpha)
+    return float(np.sqrt(np.maximum(square, 0)))  # rounding can take a 0 just below 0
 
 
-def penalized_risk(K: Array, y_theta: Array, alpha: Array, gamma: float) -> float:
+def penalized_risk(K: np.ndarray, y_theta: np.ndarray, alpha: np.ndarray, gamma: float) -> float:
     """What KOS minimises: (4), which is also (7). K is (n, n); y_theta and alpha are (n,).
 
         ‖Yθ - CKCα‖² / n + γ αᵀCKCα
     """
-    K, y_theta, alpha = _arrays("nn n n", K=K, y_theta=y_theta, alpha=alpha)
-    _positive(gamma=gamma, or_zero=True)
     fitted = fitted_values(K, alpha)
-    return float(((y_theta - fitted) ** 2).sum() / len(K) + gamma * (alpha @ fitted))
+    return float(((y_theta - fitted) ** 2).sum() / len(K) + gamma * alpha @ fitted)
 
 
 def solve_alpha(
-    K: Array, y_theta: Array, gamma: float, eps: float = EPS, *, guess: Array | None = None
-) -> Array:
+    K: np.ndarray, y_theta: np.ndarray, gamma: float, eps: float = 1e-5,
+    *, guess: np.ndarray | None = None,
+) -> np.ndarray:  # fmt: skip
     """The coefficients α, (n,), of KOS. Equation (5). K is (n, n), y_theta is (n,).
 
         α = {(CKC)² + nγ (CKC + εI)}⁻¹ CKC Yθ
 
-    With eps=0 this solves (CKC + nγI) α = Yθ. A `guess` near α then makes it faster,
-    but leaves a relative residual of up to 1e-7.
+    Forming (CKC)² would square the condition number, so we go eigenvalue by eigenvalue.
+    With eps=0, a `guess` near α saves time.
 
     >>> solve_alpha(np.eye(2), np.array([1.0, -1.0]), gamma=0.5, eps=0).round(9)
     array([ 0.5, -0.5])
     """
-    K, y_theta = _arrays("nn n", K=K, y_theta=y_theta)
-    _positive(gamma=gamma)
-    _positive(eps=eps, or_zero=True)
-    ridge = len(K) * gamma
-    if eps == 0:
-        alpha = None if guess is None else _conjugate_gradients(K, ridge, y_theta, guess)
-        return _solve_shifted(K, ridge, y_theta) if alpha is None else alpha
-    # Forming (CKC)² would square the condition number, so we factor the braces instead:
-    #     {...} = (CKC + aI)(CKC + bI),  where a + b = nγ and ab = nγε (complex if nγ < 4ε),
-    # and use (CKC + bI)⁻¹ CKC = I - b (CKC + bI)⁻¹.
-    a = ridge * (1 + np.emath.sqrt(1 - 4 * eps / ridge)) / 2
-    b = ridge * eps / a
-    return _solve_shifted(K, a, y_theta - b * _solve_shifted(K, b, y_theta)).real
+    n = len(K)
+    if eps == 0:  # one CKC cancels: α = (CKC + nγI)⁻¹ Yθ
+        return _solve_ridge(K, n * gamma, y_theta, guess)
+    d, U = np.linalg.eigh(centered_kernel(K))  # CKC = U diag(d) Uᵀ
+    d[np.abs(d) < 1e-15 * np.abs(d).max()] = 0  # anything so small is rounding error
+    return U @ (d / (d**2 + n * gamma * (d + eps)) * (U.T @ y_theta))
 
 
-def _solve_shifted(K: Array, shift: complex, v: NDArray[Any]) -> NDArray[Any]:
-    """(CKC + shift I)⁻¹ v."""
-    A: NDArray[Any] = centered_kernel(_finite("the kernel matrix K", K))
-    A = A.astype(np.result_type(A, shift), copy=False)
-    A[np.diag_indices_from(A)] += shift
+def _solve_ridge(
+    K: np.ndarray, ridge: float, y: np.ndarray, guess: np.ndarray | None
+) -> np.ndarray:
+    """(CKC + ridge I)⁻¹ y: by conjugate gradients from a guess, else by a direct solve.
+
+    A step costs one product with K, and we give up after n/4, about the cost of solving directly.
+    A guess that is right already is returned as it is, so that the same K gives the same Obj.
+    """
+    if guess is not None:
+        x = center(guess)  # x stays centred, and the mean of y is simply divided by the ridge
+        direction = residual = center(y - K @ x) - ridge * x
+        size, goal = residual @ residual, 1e-24 * (y @ y)
+        if size + (ridge * guess.sum() - y.sum()) ** 2 <= 100 * goal:
+            return guess.copy()
+        for _ in range(len(K) // 4):
+            if size <= goal:
+                return x + y.mean() / ridge
+            image = center(K @ direction) + ridge * direction
+            step = size / (direction @ image)
+            x, residual = x + step * direction, residual - step * image
+            size, previous = residual @ residual, size
+            direction = residual + size / previous * direction
+    A = centered_kernel(K) + ridge * np.eye(len(K))
     try:
-        return np.linalg.solve(A, v)
-    except np.linalg.LinAlgError:  # equal rows, and K so large that the shift rounds away
-        return np.linalg.lstsq(A, v, rcond=None)[0]
+        return np.linalg.solve(A, y)
+    except np.linalg.LinAlgError:  # equal rows, and K so large that the ridge rounds away
+        return np.linalg.lstsq(A, y, rcond=None)[0]
 
 
-def _conjugate_gradients(K: Array, shift: float, v: Array, guess: Array) -> Array | None:
-    """(CKC + shift I)⁻¹ v from a guess, or None if a direct solve would be quicker."""
-    K, guess = _arrays("nn n", K=K, guess=guess)
-    x = center(guess)  # all iterates stay centred; v's mean is simply divided by the shift
-    direction = residual = center(v - K @ x) - shift * x
-    size, goal = residual @ residual, 1e-14 * (v @ v)
-    for _ in range(len(K) // 4):
-        if size <= goal:
-            return x + v.mean() / shift
-        image = center(K @ direction) + shift * direction
-        step = size / (direction @ image)
-        x, residual = x + step * direction, residual - step * image
-        size, previous = residual @ residual, size
-        direction = residual + size / previous * direction
-    return None
-
-
-def _eigenpairs(A: Array, scale: float) -> tuple[Array, Array]:
-    """Eigenvalues and eigenvectors of a symmetric A, less those that are only rounding."""
+def _nonzero_eigenpairs(A: np.ndarray, scale: float) -> tuple[np.ndarray, np.ndarray]:
+    """d and U of a symmetric A = U diag(d) Uᵀ, less the d that are rounding error at this scale."""
     d, U = np.linalg.eigh(A)
     keep = np.abs(d) > 1e-15 * scale
     return d[keep], U[:, keep]
@@ -320,26 +277,26 @@ def _eigenpairs(A: Array, scale: float) -> tuple[Array, Array]:
 # ---- Section 2.4: classifying a new point ---------------------------------------------------
 
 
-def projection(K_new: Array, K: Array, alpha: Array) -> Array:
+def projection(K_new: np.ndarray, K: np.ndarray, alpha: np.ndarray) -> np.ndarray:
     """P(x), (m,), for m new points. Equation (6). Row i of K_new, (m, n), is K(X, x_i)ᵀ.
 
         P(x) = (K(X, x)ᵀ - 1ᵀK / n) Cα
     """
-    K_new, K, alpha = _arrays("mn nn n", K_new=K_new, K=K, alpha=alpha)
     return (K_new - K.mean(axis=0)) @ center(alpha)
 
 
-def nearest_centroid(P_new: Array, P_train: Array, Y: Array) -> NDArray[np.intp]:
+def nearest_centroid(P_new: np.ndarray, P_train: np.ndarray, Y: np.ndarray) -> np.ndarray:
     """The column of Y, 0 or 1, for each of P_new, (m,). Section 2.4. P_train is (n,).
 
         argmin_k |P(x) - μ_k|,  μ_k = the mean of P over class k
     """
-    P_new, P_train, Y = _arrays("m n n2", P_new=P_new, P_train=P_train, Y=_indicators(Y))
     mu = P_train @ Y / Y.sum(axis=0)
     return np.abs(P_new[:, None] - mu).argmin(axis=1)
 
 
-def log_odds(P_new: Array, P_train: Array, Y: Array, rule: str = "lda") -> Array:
+def log_odds(
+    P_new: np.ndarray, P_train: np.ndarray, Y: np.ndarray, rule: str = "lda"
+) -> np.ndarray:
     """Log-odds, (m,), of class 2 against class 1, by LDA on the projections. Beyond the paper.
 
         (μ₂ - μ₁) (P(x) - (μ₁ + μ₂) / 2) / s² + log(n₂ / n₁),  s² the pooled variance
@@ -347,15 +304,13 @@ def log_odds(P_new: Array, P_train: Array, Y: Array, rule: str = "lda") -> Array
     rule="centroid" drops the last term, and the sign is then `nearest_centroid`. That rule
     ignores class sizes, and does not reach the paper's Table 2; rule="lda" does.
     """
-    P_new, P_train, Y = _arrays("m n n2", P_new=P_new, P_train=P_train, Y=_indicators(Y))
-    _one_of("rule", rule, ["lda", "centroid"])
     n1, n2 = Y.sum(axis=0)
-    mu1, mu2 = mu = P_train @ Y / [n1, n2]
+    mu1, mu2 = P_train @ Y / [n1, n2]
     if mu1 == mu2:  # P says nothing, so either rule falls back on the larger class
-        return np.full(len(P_new), math.log(n2 / n1))
-    variance = ((P_train - Y @ mu) ** 2).sum() / max(len(Y) - 2, 1)
+        return np.full(len(P_new), np.log(n2 / n1))
+    variance = ((P_train - Y @ [mu1, mu2]) ** 2).sum() / max(len(Y) - 2, 1)
     variance = max(variance, 1e-12 * (mu2 - mu1) ** 2)  # each class may be a single point
-    prior = math.log(n2 / n1) if rule == "lda" else 0.0
+    prior = np.log(n2 / n1) if rule == "lda" else 0.0
     return (mu2 - mu1) * (P_new - (mu1 + mu2) / 2) / variance + prior
 
 
@@ -364,324 +319,316 @@ def log_odds(P_new: Array, P_train: Array, Y: Array, rule: str = "lda") -> Array
 # Throughout, f = Σ α_i (Φ(x_i) - Φ̄), so f(x_i) = (KCα)_i. Here β is the intercept.
 
 
-def empirical_risk(K: Array, y_theta: Array, alpha: Array) -> float:
+def empirical_risk(K: np.ndarray, y_theta: np.ndarray, alpha: np.ndarray) -> float:
     """R_emp(f). Equation (8): (4) without its penalty. K is (n, n), the others (n,).
 
         Σ_i (y_iᵀθ - ⟨Φ(x_i) - Φ̄, f⟩)² / n
     """
-    return penalized_risk(K, y_theta, alpha, gamma=0.0)
+    return float(np.mean((y_theta - fitted_values(K, alpha)) ** 2))
 
 
-def intercept(K: Array, alpha: Array) -> float:
+def intercept(K: np.ndarray, alpha: np.ndarray) -> float:
     """The intercept that minimises the empirical risk, so that P(x) = f(x) + β. Below (9).
 
         β = -⟨Φ̄, f⟩ = -1ᵀKCα / n
     """
-    K, alpha = _arrays("nn n", K=K, alpha=alpha)
-    return -float(K.mean(axis=0) @ center(alpha))
+    return float(-K.mean(axis=0) @ center(alpha))
 
 
-def population_scores(pi1: float) -> Array:
+def population_scores(pi1: float) -> np.ndarray:
     """The population scores θ*, (2,), from the probability π₁ of class 1. Definition 1.
 
         θ* = (√(π₂/π₁), -√(π₁/π₂))
     """
-    if not 0 < pi1 < 1:
-        raise ValueError(f"pi1 must lie strictly between 0 and 1, got {pi1!r}")
-    return np.array([math.sqrt((1 - pi1) / pi1), -math.sqrt(pi1 / (1 - pi1))])
+    pi2 = 1 - pi1
+    return np.array([np.sqrt(pi2 / pi1), -np.sqrt(pi1 / pi2)])
 
 
-def modified_empirical_risk(K: Array, y_theta: Array, alpha: Array, beta: float) -> float:
+def modified_empirical_risk(
+    K: np.ndarray, y_theta: np.ndarray, alpha: np.ndarray, beta: float
+) -> float:
     """The modified empirical risk, below Definition 1. Here y_theta, (n,), is Y θ*.
 
         Σ_i (y_iᵀθ* - β - f(x_i))² / n
     """
-    return expected_risk(K, y_theta, alpha, beta, np.full(len(K), 1 / len(K)))
+    f = K @ center(alpha)
+    return float(np.mean((y_theta - beta - f) ** 2))
 
 
-def expected_risk(K: Array, y_theta: Array, alpha: Array, beta: float, mass: Array) -> float:
+def expected_risk(
+    K: np.ndarray, y_theta: np.ndarray, alpha: np.ndarray, beta: float, mass: np.ndarray
+) -> float:
     """R(f, β), below Definition 1, when (x_i, y_i) has probability mass_i. mass is (n,).
 
         E (yᵀθ* - β - f(x))² = Σ_i mass_i (y_iᵀθ* - β - f(x_i))²
     """
-    K, y, alpha, mass = _arrays("nn n n n", K=K, y_theta=y_theta, alpha=alpha, mass=_masses(mass))
-    if not _is_number(beta):
-        raise ValueError(f"beta, the intercept, must be a finite number, got {beta!r}")
-    return float(mass @ (y - beta - K @ center(alpha)) ** 2)
+    f = K @ center(alpha)
+    return float(mass @ (y_theta - beta - f) ** 2)
 
 
 def constrained_minimizer(
-    K: Array, y_theta: Array, tau: float, mass: Array | None = None
-) -> tuple[Array, float]:
+    K: np.ndarray, y_theta: np.ndarray, tau: float, mass: np.ndarray | None = None
+) -> tuple[np.ndarray, float]:
     """The (α, β) of least risk with ‖f‖ ≤ τ: (9) from Yθ, (10) from Yθ*, (11) with `mass`.
 
         minimise Σ_i mass_i (y_theta_i - β - f(x_i))²  over ‖f‖ ≤ τ;  mass_i = 1/n if not given
 
     K is (n, n), positive semi-definite. The best β always lies in I_τ, so we leave it free.
-    The best f is a ridge solution: we bisect for the least γ that keeps ‖f‖ ≤ τ.
+    The best f is the ridge solution with the least γ that keeps ‖f‖ ≤ τ.
     """
-    mass = np.full(len(K), 1 / len(K)) if mass is None else _masses(mass)
-    K, y_theta, mass = _arrays("nn n n", K=K, y_theta=y_theta, mass=mass)
-    _positive(tau=tau, or_zero=True)
-    B = np.sqrt(mass)[:, None] * (np.eye(len(K)) - mass)  # C, weighted by the masses
-    d, U = _eigenpairs(B @ K @ B.T, np.abs(K).max())
-    if (d < -1e-9 * np.abs(K).max()).any():
-        raise ValueError("K is not positive semi-definite, so f has no norm")
-    z = U.T @ B @ y_theta  # at ridge γ, α = BᵀU z / (d + γ) and ‖f‖² = Σ d z² / (d + γ)²
-    alpha = np.zeros(len(K))
-    if tau > 0:
-        low, high = 0.0, math.sqrt(np.abs(d) @ z**2) / tau
-        for _ in range(100):
-            gamma = (low + high) / 2
-            low, high = (gamma, high) if d @ (z / (d + gamma)) ** 2 > tau**2 else (low, gamma)
-        alpha = B.T @ U @ (z / (d + high))
+    n = len(K)
+    mass = np.full(n, 1 / n) if mass is None else mass
+    C = np.sqrt(mass)[:, None] * (np.eye(n) - mass)  # centres and weights by the masses
+    d, U = _nonzero_eigenpairs(C @ K @ C.T, scale=np.abs(K).max())
+    z = U.T @ C @ y_theta
+    gamma = _least_gamma(d, z, tau)
+    alpha = C.T @ U @ (z / (d + gamma))
     return alpha, float(mass @ (y_theta - K @ alpha))
+
+
+def _least_gamma(d: np.ndarray, z: np.ndarray, tau: float) -> float:
+    """The least γ with ‖f‖² = Σ d z² / (d + γ)² ≤ τ², by bisection."""
+    if tau == 0:
+        return np.inf
+    low, high = 0.0, np.sqrt(np.abs(d) @ z**2) / tau
+    for _ in range(100):
+        gamma = (low + high) / 2
+        if d @ (z / (d + gamma)) ** 2 > tau**2:
+            low = gamma
+        else:
+            high = gamma
+    return high
 
 
 # ---- Section 4: sparse kernel optimal scoring -----------------------------------------------
 
 
-def weighted_kernel(kernel: Kernel, X: Array, Z: Array, w: Array) -> Array:
+def weighted_kernel(kernel: "Kernel", X: np.ndarray, Z: np.ndarray, w: np.ndarray) -> np.ndarray:
     """K_w, (m, n), for X, (m, p), Z, (n, p), and weights w, (p,). Section 4.
 
         (K_w)_ij = k(w x_i, w z_j),  with w x the elementwise product
 
-    The kernels of section 2.2 see only w², so a weight of -1 means the same as 1.
+    The kernels of section 2.2 see only w², so to them a weight of -1 means the same as 1.
     """
-    X, Z, w = _arrays("mp np p", X=X, Z=Z, w=w)
-    return _arrays("mp np mn", X=X, Z=Z, kernel_output=kernel(w * X, w * Z))[-1]
+    return kernel(w * X, w * Z)
 
 
 def objective(
-    K: Array, y_theta: Array, alpha: Array, w: Array, gamma: float, lam: float, eps: float = EPS
-) -> float:
+    K: np.ndarray, y_theta: np.ndarray, alpha: np.ndarray, w: np.ndarray,
+    gamma: float, lam: float, eps: float = 1e-5,
+) -> float:  # fmt: skip
     """Obj(w, α): equation (13), which (12) minimises over |w_k| ≤ 1. K is K_w, (n, n).
 
         ‖Yθ - CK_wCα‖² / n + λ ‖w‖₁ + γ αᵀ(CK_wC + εI)α
     """
-    alpha, w = _arrays("n p", alpha=alpha, w=w)
-    _positive(lam=lam, eps=eps, or_zero=True)
-    risk = penalized_risk(K, y_theta, alpha, gamma)
-    return float(risk + lam * np.abs(w).sum() + gamma * eps * (alpha @ alpha))
+    fitted = fitted_values(K, alpha)
+    risk = ((y_theta - fitted) ** 2).sum() / len(K)
+    return float(risk + lam * np.abs(w).sum() + gamma * alpha @ (fitted + eps * alpha))
 
 
-def linearized_T(kernel: Kernel, X: Array, w: Array, alpha: Array, K: Array | None = None) -> Array:
+def linearized_T(
+    kernel: "Kernel", X: np.ndarray, w: np.ndarray, alpha: np.ndarray, K: np.ndarray | None = None
+) -> np.ndarray:
     """T, (n, p): how K_w Cα changes with w. Section 4.1. Pass K = K_w if you have it.
 
-        T_i = Σ_l (Cα)_l ∇_w k(w x_i, w x_l)
-
-    A kernel with no `gradient` method gets central differences, at 2p kernel matrices.
+        T_i = Σ_l (Cα)_l ∇_w k(w x_i, w x_l),  so column k is (∂K_w/∂w_k) Cα
     """
-    X, w, alpha = _arrays("np p n", X=X, w=w, alpha=alpha)
-    c = center(alpha)
-    if hasattr(kernel, "gradient"):
-        T = kernel.gradient(X, w, c, weighted_kernel(kernel, X, X, w) if K is None else K)
-        return _arrays("np np", X=X, kernel_gradient=T)[-1]
-    T, h = np.empty_like(X), 1e-5
-    for k in range(len(w)):
-        step = h * (np.arange(len(w)) == k)
-        change = weighted_kernel(kernel, X, X, w + step) - weighted_kernel(kernel, X, X, w - step)
-        T[:, k] = change @ c / (2 * h)
-    return T
+    C_alpha = center(alpha)
+    if hasattr(kernel, "gradient"):  # the kernel has this sum in closed form
+        K = weighted_kernel(kernel, X, X, w) if K is None else K
+        return kernel.gradient(X, w, C_alpha, K)
+    return np.column_stack([_dK_dw(kernel, X, w, k) @ C_alpha for k in range(len(w))])
 
 
-def weight_objective(Q: Array, beta: Array, lam: float, w: Array) -> float:
+def weight_objective(Q: np.ndarray, beta: np.ndarray, lam: float, w: np.ndarray) -> float:
     """What (14) minimises: half of (13) with K_w linearised, up to a constant.
 
         wᵀQw / 2 - βᵀw + λ ‖w‖₁ / 2,  with Q (p, p), and β and w (p,)
     """
-    Q, beta, w = _arrays("pp p p", Q=Q, beta=beta, w=w)
-    _positive(lam=lam, or_zero=True)
     return float(w @ Q @ w / 2 - beta @ w + lam / 2 * np.abs(w).sum())
 
 
-def linearized_Q(T: Array) -> Array:
+def linearized_Q(T: np.ndarray) -> np.ndarray:
     """Q, (p, p), from T, (n, p). Equation (15).
 
         Q = (CT)ᵀ CT / n
     """
-    (T,) = _arrays("np", T=T)
     CT = center(T)
     return CT.T @ CT / len(T)
 
 
 def linearized_beta(
-    T: Array, K: Array, y_theta: Array, alpha: Array, w: Array, gamma: float
-) -> Array:
+    T: np.ndarray, K: np.ndarray, y_theta: np.ndarray, alpha: np.ndarray, w: np.ndarray,
+    gamma: float,
+) -> np.ndarray:  # fmt: skip
     """β, (p,). Equation (15). T, (n, p), and K = K_w, (n, n), are taken at the current w.
 
         β = TᵀC [Yθ - CK_wCα + CTw] / n - γ TᵀCα / 2
     """
-    T, K, y_theta, alpha, w = _arrays("np nn n n p", T=T, K=K, y_theta=y_theta, alpha=alpha, w=w)
-    _positive(gamma=gamma, or_zero=True)
-    CT = center(T)
-    return CT.T @ (y_theta - fitted_values(K, alpha) + CT @ w) / len(T) - gamma / 2 * CT.T @ alpha
+    n, CT = len(T), center(T)
+    return CT.T @ (y_theta - fitted_values(K, alpha) + CT @ w) / n - gamma / 2 * CT.T @ alpha
 
 
-def soft_threshold(x: float, t: float) -> float:
-    """Shrink x towards zero by t ≥ 0. Section 4.1, below (16).
+def soft_threshold(x: Any, t: float) -> Any:
+    """Shrink a number, or each entry of an array, towards zero by t ≥ 0. Below (16).
 
         S_t(x) = sign(x) max(|x| - t, 0)
 
-    >>> soft_threshold(-2.0, 0.5), soft_threshold(-0.25, 0.5)
-    (-1.5, 0.0)
+    >>> soft_threshold(np.array([-2, -0.25, 3]), 0.5)
+    array([-1.5,  0. ,  2.5])
     """
-    return math.copysign(max(abs(x) - t, 0.0), x) + 0.0  # adding 0.0 turns -0.0 into 0.0
+    return np.sign(x) * np.maximum(abs(x) - t, 0.0) + 0.0  # adding 0.0 turns -0.0 into 0.0
 
 
-def update_weight(Q: Array, beta: Array, lam: float, w: Array, k: int) -> float:
+def update_weight(Q: np.ndarray, beta: np.ndarray, lam: float, w: np.ndarray, k: int) -> float:
     """The best w_k with the other weights fixed. Equation (16). k counts from 0.
 
         w_k = S_{λ/2}(β_k - Σ_{i≠k} Q_ki w_i) / Q_kk,  clipped to [-1, 1]
     """
-    Q, beta, w = _arrays("pp p p", Q=Q, beta=beta, w=w)
-    _positive(lam=lam, or_zero=True)
-    return _update_weight(Q, beta, lam, w, k)
-
-
-def _update_weight(Q: Array, beta: Array, lam: float, w: Array, k: int) -> float:
-    """The body of `update_weight`, apart so that the inner loop does not repeat its checks."""
-    Q_kk = Q.item(k, k)
-    s = soft_threshold(beta.item(k) - float(Q[k].dot(w)) + Q_kk * w.item(k), lam / 2)
-    # Dividing by |s| where that is larger does the clipping. It also covers Q_kk = 0 (a
-    # zero weight or a constant column), where the printed formula divides by zero.
-    return s / max(Q_kk, abs(s)) if s else 0.0
+    others = Q[k] @ w - Q[k, k] * w[k]
+    shrunk = soft_threshold(beta[k] - others, lam / 2)
+    if Q[k, k] == 0:  # a zero weight or a constant column: the paper would divide by zero
+        return np.sign(shrunk)
+    return min(max(shrunk / Q[k, k], -1.0), 1.0)
 
 
 def coordinate_descent(
-    Q: Array, beta: Array, lam: float, w: Array, *, tol: float = 1e-9, max_sweeps: int = 1000
-) -> Array:
+    Q: np.ndarray, beta: np.ndarray, lam: float, w: np.ndarray,
+    *, tol: float = 1e-9, max_sweeps: int = 1000,
+) -> np.ndarray:  # fmt: skip
     """The minimiser, (p,), of (14): apply (16) to each weight in turn, starting from w.
 
     It stops when no weight moves by more than `tol` in a sweep, or after `max_sweeps`.
-    With correlated features (16) alone can need millions of sweeps, so `_jump` helps it.
     """
-    Q, beta, w = _arrays("pp p p", Q=Q, beta=beta, w=w)
-    _positive(lam=lam, tol=tol, or_zero=True)
     w = w.copy()
-    for sweep in range(max_sweeps):
+    for sweep in range(1, max_sweeps + 1):
         before = w.copy()
         for k in range(len(w)):
-            w[k] = _update_weight(Q, beta, lam, w, k)
+            w[k] = update_weight(Q, beta, lam, w, k)
         if np.abs(w - before).max() <= tol:
             break
-        if sweep % 4 == 3:
+        if sweep % 4 == 0:  # a short cut to the same minimiser
             _jump(Q, beta, lam, w)
     return w
-
-
-def _jump(Q: Array, beta: Array, lam: float, w: Array) -> None:
-    """Move the weights that are not 0 or ±1 together, in place, to lower (14).
-
-    While they keep their signs (14) is a quadratic in them. We head for its minimum, and
-    if a weight meets 0 or ±1 on the way we leave it there and go on with the others.
-    """
-    while 0 < len(free := np.flatnonzero((w != 0) & (np.abs(w) < 1))) <= 200:
-        sign, H = np.sign(w[free]), Q[np.ix_(free, free)]
-        H += np.diag(1e-12 * np.diag(H) + 1e-300)  # Q may be singular
-        step = np.linalg.solve(H, beta[free] - Q[free] @ w - lam / 2 * sign)
-        wall = sign * (sign * step > 0)  # ±1 for a weight that grows, 0 for one that shrinks
-        overshoot = np.abs(step / (wall - w[free]))
-        w[free] = sign * np.clip(sign * (w[free] + step / max(overshoot.max(), 1)), 0, 1)
-        if not overshoot.max() > 1:
-            return
-        w[free[overshoot.argmax()]] = wall[overshoot.argmax()] + 0.0
 
 
 @dataclass(frozen=True)
 class Solution:
     """What Algorithm 1 returns."""
 
-    w: Array  # (p,)
-    alpha: Array  # (n,), equation (5) at this w
-    objectives: Array  # (13) at the start and after each step
+    w: np.ndarray  # (p,)
+    alpha: np.ndarray  # (n,), equation (5) at this w
+    objectives: np.ndarray  # (13) at the start and after each step
     converged: bool  # False if the iteration cap ended the run
-    K: Array = field(repr=False)  # (n, n), K_w at this w, for `projection`
+    K: np.ndarray  # (n, n), K_w at this w, for `projection`
+    path: np.ndarray | None = None  # a row of w for each of `objectives`; version 0.1 kept none
+
+    def __repr__(self) -> str:
+        w = np.array2string(self.w, precision=3, threshold=20)
+        end = f"objective={self.objectives[-1]:.6g}, steps={len(self.objectives) - 1}"
+        return f"Solution(w={w}, {end}, converged={self.converged})"
 
 
 def sparse_kos(
-    X: Array, Y: Array, kernel: Kernel, gamma: float, lam: float, *, eps: float = EPS,
-    tol: float = 1e-5, max_iter: int = 200, w0: Array | None = None, line_search: bool = True,
-    _memo: dict[Any, Any] | None = None,
+    X: np.ndarray, Y: np.ndarray, kernel: "Kernel", gamma: float, lam: float,
+    *, eps: float = 1e-5, tol: float = 1e-5, max_iter: int = 200,
+    w0: np.ndarray | None = None, line_search: bool = True,
 ) -> Solution:  # fmt: skip
     """Algorithm 1: solve (12) by turns in α and in w, from w0 = 1. X is (n, p), Y is (n, 2).
 
-    Three departures from the printed box. We stop when |ΔObj| < tol; without the absolute
-    value any decrease would stop the run. We return the α of the last w, not of the one
-    before. And a full step can raise Obj, so `line_search` halves it until it does not.
-    `_memo` and `@_shared` only save time in `cross_validate`; a copy can do without them.
+    Three departures from the printed box. We update α at the end of a step, not at the start
+    of the next, so the α returned belongs to the w returned. A full step can raise Obj, so
+    `line_search` halves it until it does not. And we stop on |ΔObj|: without the absolute
+    value any decrease would end the run.
     """
-    X, Y, w = _start(X, Y, w0, tol, max_iter)
     y_theta = Y @ optimal_scores(Y)
-
-    @_shared(_memo)
-    def alpha_step(w: Array, guess: Array) -> tuple[Array, Array]:
-        K = weighted_kernel(kernel, X, X, w)
-        return K, solve_alpha(K, y_theta, gamma, eps, guess=None if _memo is None else guess)
-
-    @_shared(_memo)
-    def linearize(w: Array, K: Array, alpha: Array) -> tuple[Array, Array]:
-        T = _finite("the kernel's gradient", linearized_T(kernel, X, w, alpha, K))
-        return T, linearized_beta(T, K, y_theta, alpha, w, gamma)
-
-    K, alpha = alpha_step(w, np.zeros(len(X)))  # (5)
+    w = np.ones(X.shape[1]) if w0 is None else w0.copy()
+    K = weighted_kernel(kernel, X, X, w)
+    alpha = solve_alpha(K, y_theta, gamma, eps, guess=np.zeros(len(X)))  # (5)
     obj = objective(K, y_theta, alpha, w, gamma, lam, eps)  # (13)
-    objectives = [obj]
+    path, objectives = [w], [obj]
+
     for _ in range(max_iter):
-        T, beta = linearize(w, K, alpha)  # (15)
-        live, w_next = T.any(axis=0), np.zeros(len(w))  # (16) gives 0 where T's column is 0
-        if live.any():
-            Q = linearized_Q(T[:, live])  # (15)
-            w_next[live] = coordinate_descent(Q, beta[live], lam, w[live])  # (14), by (16)
-        if not np.array_equal(w_next, w):
-            for _ in range(20):  # the line search
-                del K  # free its n × n numbers before the next K is made
-                K, alpha_next = alpha_step(w_next, alpha)  # (5)
-                obj = objective(K, y_theta, alpha_next, w_next, gamma, lam, eps)  # (13)
-                if obj <= objectives[-1] or not line_search:
-                    w, alpha = w_next, alpha_next
-                    break
-                w_next[live] = (w[live] + w_next[live]) / 2
-            else:  # no step in this direction helps: stay
-                K, obj = weighted_kernel(kernel, X, X, w), objectives[-1]
+        T = linearized_T(kernel, X, w, alpha, K)
+        Q = linearized_Q(T)  # (15)
+        beta = linearized_beta(T, K, y_theta, alpha, w, gamma)  # (15)
+        w_full = coordinate_descent(Q, beta, lam, w)  # (14), by (16)
+
+        for w in _halved_steps(path[-1], w_full, T):  # the line search: w_full comes first
+            K = weighted_kernel(kernel, X, X, w)
+            alpha = solve_alpha(K, y_theta, gamma, eps, guess=alpha)  # (5)
+            obj = objective(K, y_theta, alpha, w, gamma, lam, eps)  # (13)
+            if obj <= objectives[-1] or not line_search:
+                break
+
+        converged = abs(obj - objectives[-1]) < tol
+        path.append(w)
         objectives.append(obj)
-        if converged := abs(objectives[-1] - objectives[-2]) < tol:
+        if converged:
             break
-    return Solution(w, alpha, np.array(objectives), converged, K)
+    return Solution(w, alpha, np.array(objectives), converged, K, np.array(path))
 
 
-def _shared(memo: dict[Any, Any] | None) -> Callable[[Any], Any]:
-    """A decorator that keeps the result of step(w, ...) in `memo` for the next λ.
+def _halved_steps(w: np.ndarray, w_full: np.ndarray, T: np.ndarray) -> Any:
+    """The weights that the line search tries: w_full, then halfway back to w, and so on.
 
-    Neither step involves λ. Every run starts at w = 1, and many end at one w of zeros and
-    ones: we keep those two.
+    A weight whose column of T is zero does nothing for the fit, so it goes straight to 0.
+    If none of 20 tries helps, the last resort is to stay at w.
     """
+    if np.array_equal(w_full, w):  # there is no step to take
+        return
+    start = w * T.any(axis=0)
+    for _ in range(20):
+        yield w_full
+        w_full = (start + w_full) / 2
+    yield w
 
-    def recall(step: Any, w: Array, *rest: Array) -> Any:
-        if memo is None or (w % 1).any():
-            return step(w, *rest)
-        slot = step.__name__, w.all()
-        if slot not in memo or memo[slot][0] != w.tobytes():
-            memo[slot] = w.tobytes(), step(w, *rest)
-        return memo[slot][1]
 
-    return lambda step: functools.partial(recall, step)
+def _dK_dw(kernel: "Kernel", X: np.ndarray, w: np.ndarray, k: int) -> np.ndarray:
+    """∂K_w/∂w_k, (n, n), by central differences, for a kernel with no `gradient` method."""
+    h = 1e-5
+    step = h * (np.arange(len(w)) == k)
+    change = weighted_kernel(kernel, X, X, w + step) - weighted_kernel(kernel, X, X, w - step)
+    return change / (2 * h)
+
+
+def _jump(Q: np.ndarray, beta: np.ndarray, lam: float, w: np.ndarray) -> None:
+    """Move the weights that are not 0 or ±1 together, in place, to lower (14).
+
+    With correlated features (16) alone can need millions of sweeps. But while these weights
+    keep their signs, (14) is a quadratic in them. We head for its minimum, and if a weight
+    meets a wall on the way, we leave it there and go on with the others.
+    """
+    while True:
+        free = np.flatnonzero((w != 0) & (np.abs(w) < 1))
+        if not 0 < len(free) <= 200:  # with more, the solves cost more than they save
+            return
+        sign, H = np.sign(w[free]), Q[np.ix_(free, free)]
+        H += np.diag(1e-12 * np.diag(H) + 1e-300)  # Q may be singular
+        step = np.linalg.solve(H, beta[free] - Q[free] @ w - lam / 2 * sign)
+        wall = np.where(sign * step > 0, sign, 0.0)  # ±1 for a weight that grows, else 0
+        overshoot = np.abs(step / (wall - w[free]))
+        first = overshoot.argmax()
+        moved = w[free] + step / max(overshoot[first], 1)
+        w[free] = sign * np.clip(sign * moved, 0, 1)  # rounding must not carry one past its wall
+        if not overshoot[first] > 1:
+            return
+        w[free[first]] = wall[first]
 
 
 # ---- Section 5: choosing σ², γ and λ --------------------------------------------------------
 
 
-def sigma2_candidates(X: Array, Y: Array) -> Array:
+def sigma2_candidates(X: np.ndarray, Y: np.ndarray) -> np.ndarray:
     """Five widths σ² for the Gaussian kernel, (5,). Section 5.1. X is (n, p), Y is (n, 2).
 
         the .05, .1, .2, .3 and .5 quantiles of ‖x_i - x_j‖², i in class 1, j in class 2
     """
-    X, Y = _arrays("np n2", X=X, Y=_indicators(Y))
-    distances = _squared_distances(X[Y[:, 0] == 1], X[Y[:, 1] == 1])
-    return np.quantile(distances, [0.05, 0.1, 0.2, 0.3, 0.5])
+    class_1, class_2 = X[Y[:, 0] == 1], X[Y[:, 1] == 1]
+    return np.quantile(_squared_distances(class_1, class_2, scale=0), [0.05, 0.1, 0.2, 0.3, 0.5])
 
 
-def stabilization_gamma(K: Array) -> float:
+def stabilization_gamma(K: np.ndarray) -> float:
     """The ridge γ by Stabilization, from K, (n, n). Section 5.2. It can be 0 or infinite.
 
         t = n / (n - 2) (‖diag(CKC)‖² - ‖CKC‖² / n) / ‖CKC‖²,  clipped to [0, 1]
@@ -689,15 +636,16 @@ def stabilization_gamma(K: Array) -> float:
 
     Section 5.2 writes γ where (5) has nγ. Like the authors' package, we use γ in (5) as it is.
     """
-    CKC = centered_kernel(K)
-    n, total, diagonal = len(CKC), np.vdot(CKC, CKC), (np.diag(CKC) ** 2).sum()
-    if n < 3:
-        raise ValueError(f"Stabilization needs at least 3 rows, K has {n}")
-    t = n / (n - 2) * (diagonal - total / n) / total if total else 0.0
-    return math.inf if t >= 1 else float(max(t, 0.0) / (1 - t))
+    n, CKC = len(K), centered_kernel(K)
+    diagonal, total = (np.diag(CKC) ** 2).sum(), (CKC**2).sum()
+    if total == 0:  # all rows are alike
+        return 0.0
+    t = n / (n - 2) * (diagonal - total / n) / total
+    t = max(t, 0.0)
+    return np.inf if t >= 1 else t / (1 - t)
 
 
-def gcv_gamma(K: Array, y_theta: Array) -> float:
+def gcv_gamma(K: np.ndarray, y_theta: np.ndarray) -> float:
     """The ridge γ by generalised cross-validation, among 81 from 1e-6 to 100. Section 5.2.
 
         GCV(γ) = n ‖(I - H) Yθ‖² / trace(I - H)²,  H = 11ᵀ/n + CKC (CKC + nγI)⁻¹
@@ -705,123 +653,91 @@ def gcv_gamma(K: Array, y_theta: Array) -> float:
     The paper gives no formula; this is the usual one. H counts the intercept: without
     that term GCV would tend to 0 with γ whenever K has full rank.
     """
-    K, y_theta = _arrays("nn n", K=K, y_theta=y_theta)
-    n, gammas = len(K), np.logspace(-6, 2, 81)
-    d, U = np.linalg.eigh(centered_kernel(_finite("the kernel matrix K", K)))
-    shrink = n * gammas[:, None] / (d + n * gammas[:, None])  # eigenvalues of I - H + 11ᵀ/n
-    gcv = n * shrink**2 @ (U.T @ center(y_theta)) ** 2 / (shrink.sum(axis=1) - 1) ** 2
-    return float(gammas[gcv.argmin()])
+    n = len(K)
+    d, U = np.linalg.eigh(centered_kernel(K))
+    z = U.T @ center(y_theta)
+
+    def gcv(gamma: float) -> float:
+        shrink = n * gamma / (d + n * gamma)  # the eigenvalues of I - H + 11ᵀ/n
+        return n * ((shrink * z) ** 2).sum() / (shrink.sum() - 1) ** 2
+
+    return min(np.logspace(-6, 2, 81).tolist(), key=gcv)
 
 
-def lambda_max(beta: Array) -> float:
+def lambda_max(beta: np.ndarray) -> float:
     """The least λ at which w = 0 solves (14), from β, (p,). Section 5.3 and Lemma 1.
 
         λ_max = 2 ‖β‖_∞
 
     It speaks of one step only: Algorithm 1 can reach w = 0 at a smaller λ.
     """
-    (beta,) = _arrays("p", beta=beta)
-    return 2 * float(np.abs(beta).max())
+    return 2 * np.abs(beta).max()
 
 
-def lambda_grid(lam_max: float) -> Array:
+def lambda_grid(lam_max: float) -> np.ndarray:
     """The 20 equally spaced values of λ in [1e-10 λ_max, λ_max]. Section 5.3."""
-    _positive(lam_max=lam_max, or_zero=True)
     return np.linspace(1e-10 * lam_max, lam_max, 20)
 
 
-def stratified_folds(Y: Array, rng: Any, n_folds: int = 5) -> NDArray[np.intp]:
+def stratified_folds(Y: np.ndarray, rng: Any, n_folds: int = 5) -> np.ndarray:
     """A fold number for each row, (n,), with each class spread evenly. Sections 5.1 and 5.3.
 
     A class of fewer than n_folds rows gives fewer folds. rng is a seed or a numpy generator.
     """
-    Y = _indicators(Y)
-    _whole(n_folds=n_folds)
     n_folds = min(n_folds, int(Y.sum(axis=0).min()))
-    if n_folds < 2:
-        raise ValueError("cross-validation needs 2 folds or more, so 2 rows in each class of y")
-    order, folds = _generator(rng).permutation(len(Y)), np.empty(len(Y), dtype=np.intp)
-    for in_class in Y[order].T == 1:
-        folds[order[in_class]] = np.arange(in_class.sum()) % n_folds
+    shuffled = _generator(rng).permutation(len(Y))
+    folds = np.empty(len(Y), dtype=np.intp)
+    for in_class in Y.T == 1:
+        rows = shuffled[in_class[shuffled]]
+        folds[rows] = np.arange(len(rows)) % n_folds  # deal them out like cards
     return folds
 
 
 def cross_validate(
-    X: Array, Y: Array, folds: NDArray[np.intp], kernel: Kernel, gamma: float,
-    grid: Array | None = None, *, rule: str = "lda", report: Callable[[str], None] | None = None,
-) -> tuple[Array, Array]:  # fmt: skip
+    X: np.ndarray, Y: np.ndarray, folds: np.ndarray, kernel: "Kernel", gamma: float,
+    grid: np.ndarray | None = None,
+    *, rule: str = "lda", report: Callable[[str], None] | None = None,
+) -> tuple[np.ndarray, np.ndarray]:  # fmt: skip
     """For g values of λ: the share of held-out rows misclassified, (g,), and mean |w|, (g, p).
 
     Sections 5.3 and 5.1 (grid=None: plain KOS, g = 1). Every run starts from w = 1, and has
     ε = 0: that moves the projections very little, and lets each α start from the last.
     `report`, such as `print`, gets a line for each fold.
     """
-    X, Y, fold_of = _arrays("np n2 n", X=X, Y=Y, folds=folds)
-    lams = [None] if grid is None else _arrays("g", grid=grid)[0].tolist()
+    lams = [None] if grid is None else list(grid)
     wrong, weights = np.zeros(len(lams)), np.zeros((len(lams), X.shape[1]))
-    names = np.unique(fold_of)
+    names = np.unique(folds)
     for done, fold in enumerate(names, start=1):
-        held_out = fold_of == fold
-        X_fit, Y_fit = X[~held_out], Y[~held_out]
-        memo: dict[Any, Any] = {}
+        train, test = folds != fold, folds == fold
         for i, lam in enumerate(lams):
-            if lam is None:
-                w, y_theta = np.ones(X.shape[1]), Y_fit @ optimal_scores(Y_fit)
-                K = weighted_kernel(kernel, X_fit, X_fit, w)
-                alpha = solve_alpha(K, y_theta, gamma, eps=0, guess=np.zeros(len(K)))
-            else:
-                solution = sparse_kos(X_fit, Y_fit, kernel, gamma, lam, eps=0, _memo=memo)
-                w, alpha, K = solution.w, solution.alpha, solution.K
-                del solution
-            P = projection(weighted_kernel(kernel, X[held_out], X_fit, w), K, alpha)
-            odds = log_odds(P, _training_projections(K, alpha), Y_fit, rule)
-            wrong[i] += ((odds > 0) != Y[held_out, 1]).sum()
-            weights[i] += np.abs(w)
-            del K
+            fit = _kos(X[train], Y[train], kernel, gamma, lam, eps=0)
+            P_test = projection(weighted_kernel(kernel, X[test], X[train], fit.w), fit.K, fit.alpha)
+            P_train = _training_projections(fit.K, fit.alpha)
+            in_class_2 = log_odds(P_test, P_train, Y[train], rule) > 0
+            wrong[i] += (in_class_2 != Y[test, 1]).sum()
+            weights[i] += np.abs(fit.w)
         if report is not None:
             report(f"cross-validated lambda on fold {done} of {len(names)}")
     return wrong / len(X), weights / len(names)
 
 
-def _training_projections(K: Array, alpha: Array) -> Array:
-    """P(x_i) = CKCα, or zeros if it is only rounding error, which LDA would scale up."""
-    P = fitted_values(K, alpha)
-    return P * (np.abs(P).max() > 1e-15 * np.abs(np.diag(K)).max() * np.abs(alpha).sum())
-
-
 def choose_kernel_and_gamma(
-    X: Array, Y: Array, folds: NDArray[np.intp] | None, kernel: Kernel | None = None,
+    X: np.ndarray, Y: np.ndarray, folds: Any, kernel: "Kernel | None" = None,
     gamma: float | str = "stabilization", *, rule: str = "lda",
-) -> tuple[Kernel, float]:  # fmt: skip
+) -> tuple["Kernel", float]:  # fmt: skip
     """The kernel and γ with the least cross-validated error of plain KOS. Sections 5.1, 5.2.
 
     kernel=None tries the five Gaussian widths, each with its own γ. gamma="cv", which is
     beyond the paper, tries 1, 0.1 and 0.01 times the Stabilization value. Ties go to the
     larger of those multiples, then to the wider kernel. One candidate needs no folds.
     """
-    X, Y = _arrays("np n2", X=X, Y=Y)
-    _one_of("gamma", gamma, ["stabilization", "gcv", "cv"], or_number=True)
-    kernels: list[Kernel] = [kernel] if kernel is not None else []
-    if kernel is None:  # duplicate rows can make a quantile 0, which is no width
-        widths = {float(s) for s in sigma2_candidates(X, Y) if s > 0} or {X.var(axis=0).sum() or 1}
-        kernels = [Gaussian(float(s)) for s in sorted(widths, reverse=True)]
-
-    def gamma_for(kernel: Kernel) -> float:
-        if not isinstance(gamma, str):
-            return float(gamma)
-        K = _finite("the kernel matrix K", weighted_kernel(kernel, X, X, np.ones(X.shape[1])))
-        if gamma == "gcv":
-            return gcv_gamma(K, Y @ optimal_scores(Y))
-        return min(max(stabilization_gamma(K), 0.1 / len(X)), 1e6)  # (5) needs 0 < γ < ∞
-
-    pairs = [(kernel, gamma_for(kernel)) for kernel in kernels]
+    kernels = _gaussian_candidates(X, Y) if kernel is None else [kernel]
+    pairs = [(k, _gamma_by_rule(X, Y, k, gamma)) for k in kernels]
     if gamma == "cv":
-        pairs = [(kernel, times * g) for times in (1, 0.1, 0.01) for kernel, g in pairs]
+        pairs = [(k, times * ridge) for times in (1, 0.1, 0.01) for k, ridge in pairs]
     if len(pairs) == 1:
         return pairs[0]
-    if folds is None:
-        raise ValueError("folds are needed to choose between kernels or values of gamma")
-    errors = [cross_validate(X, Y, folds, *pair, rule=rule)[0] for pair in pairs]
+    errors = [cross_validate(X, Y, folds, k, ridge, rule=rule)[0] for k, ridge in pairs]
     return pairs[np.argmin(errors)]  # the first of the least
 
 
@@ -830,30 +746,75 @@ class LambdaPath:
     """What the cross-validation of λ returns, for a grid of g values."""
 
     lam: float  # the choice
-    grid: Array  # (g,)
-    errors: Array  # (g,), the share of held-out rows misclassified
-    weights: Array  # (g, p), |w| averaged over the folds
+    grid: np.ndarray  # (g,)
+    errors: np.ndarray  # (g,), the share of held-out rows misclassified
+    weights: np.ndarray  # (g, p), |w| averaged over the folds
 
 
 def choose_lambda(
-    X: Array, Y: Array, folds: NDArray[np.intp], kernel: Kernel, gamma: float,
-    grid: Array | None = None, *, rule: str = "lda", report: Callable[[str], None] | None = None,
+    X: np.ndarray, Y: np.ndarray, folds: np.ndarray, kernel: "Kernel", gamma: float,
+    grid: np.ndarray | None = None,
+    *, rule: str = "lda", report: Callable[[str], None] | None = None,
 ) -> LambdaPath:  # fmt: skip
     """The λ with the least cross-validated error; ties go to the larger. Section 5.3.
 
     The grid is the paper's unless given, with λ_max from the first step of Algorithm 1.
     """
-    X, Y = _arrays("np n2", X=X, Y=Y)
     if grid is None:
-        w, y_theta = np.ones(X.shape[1]), Y @ optimal_scores(Y)
-        K = weighted_kernel(kernel, X, X, w)
-        alpha = solve_alpha(K, y_theta, gamma)
-        T = _finite("the kernel's gradient", linearized_T(kernel, X, w, alpha, K))
-        grid = lambda_grid(lambda_max(linearized_beta(T, K, y_theta, alpha, w, gamma)))
-        del K
-    (grid,) = _arrays("g", grid=grid)
+        grid = lambda_grid(lambda_max(_first_beta(X, Y, kernel, gamma)))
     errors, weights = cross_validate(X, Y, folds, kernel, gamma, grid, rule=rule, report=report)
-    return LambdaPath(float(grid[errors == errors.min()].max()), grid.copy(), errors, weights)
+    best = grid[errors == errors.min()].max()
+    return LambdaPath(float(best), grid.copy(), errors, weights)
+
+
+def _gaussian_candidates(X: np.ndarray, Y: np.ndarray) -> list["Kernel"]:
+    """The kernels of section 5.1, widest first. Equal rows can make a quantile 0: no width."""
+    widths = {sigma2 for sigma2 in sigma2_candidates(X, Y) if sigma2 > 0}
+    if not widths:
+        widths = {X.var(axis=0).sum() or 1}
+    return [Gaussian(float(sigma2)) for sigma2 in sorted(widths, reverse=True)]
+
+
+def _gamma_by_rule(X: np.ndarray, Y: np.ndarray, kernel: "Kernel", gamma: float | str) -> float:
+    """The γ of section 5.2 for this kernel, unless `gamma` is a number already."""
+    if not isinstance(gamma, str):
+        return gamma
+    K = weighted_kernel(kernel, X, X, np.ones(X.shape[1]))
+    if gamma == "gcv":
+        return gcv_gamma(K, Y @ optimal_scores(Y))
+    return min(max(stabilization_gamma(K), 0.1 / len(X)), 1e6)  # (5) needs 0 < γ < ∞
+
+
+def _first_beta(X: np.ndarray, Y: np.ndarray, kernel: "Kernel", gamma: float) -> np.ndarray:
+    """The β of (15) in the first step of Algorithm 1, at w = 1."""
+    fit = _kos(X, Y, kernel, gamma, lam=None)
+    T = linearized_T(kernel, X, fit.w, fit.alpha, fit.K)
+    return linearized_beta(T, fit.K, Y @ optimal_scores(Y), fit.alpha, fit.w, gamma)
+
+
+def _kos(
+    X: np.ndarray, Y: np.ndarray, kernel: "Kernel", gamma: float, lam: float | None,
+    eps: float = 1e-5,
+) -> Solution:  # fmt: skip
+    """Algorithm 1 at this λ, or for lam=None plain KOS: (5) at w = 1."""
+    if lam is not None:
+        return sparse_kos(X, Y, kernel, gamma, lam, eps=eps)
+    y_theta, w = Y @ optimal_scores(Y), np.ones(X.shape[1])
+    K = weighted_kernel(kernel, X, X, w)
+    alpha = solve_alpha(K, y_theta, gamma, eps, guess=np.zeros(len(X)))
+    return Solution(w, alpha, np.array([penalized_risk(K, y_theta, alpha, gamma)]), True, K)
+
+
+def _training_projections(K: np.ndarray, alpha: np.ndarray) -> np.ndarray:
+    """P(x_i) = CKCα, or zeros if it is only rounding error, which LDA would scale up."""
+    P = fitted_values(K, alpha)
+    rounding = 1e-15 * np.abs(np.diag(K)).max() * np.abs(alpha).sum()
+    return P if np.abs(P).max() > rounding else np.zeros(len(P))
+
+
+def _generator(rng: Any) -> Any:
+    """A numpy generator from a seed. A generator, of the new or the old kind, is left as it is."""
+    return rng if isinstance(rng, np.random.RandomState) else np.random.default_rng(rng)
 
 
 # ---- Section 6: the simulated models --------------------------------------------------------
@@ -861,14 +822,12 @@ def choose_lambda(
 
 def simulate_model_1(
     rng: Any, n: int = 300, *, noise_variance: float = 0.5
-) -> tuple[Array, NDArray[np.int_]]:
+) -> tuple[np.ndarray, np.ndarray]:
     """X, (about 0.9 n, 4), and labels y: a disc inside a ring, and noise. Section 6.1.
 
         class 1 if √(x₁² + x₂²) ≥ 2/3, class 2 if it is ≤ 2/3 - 1/10; other draws are dropped
         x₁, x₂ uniform on [-1, 1];  x₃, x₄ normal with variance 1/2
     """
-    _whole(n=n)
-    _positive(noise_variance=noise_variance)
     rng = _generator(rng)
     X = np.column_stack([rng.uniform(-1, 1, (n, 2)), rng.normal(0, noise_variance**0.5, (n, 2))])
     radius = np.hypot(X[:, 0], X[:, 1])
@@ -876,17 +835,37 @@ def simulate_model_1(
     return X[keep], np.where(radius[keep] >= 2 / 3, 1, 2)
 
 
-def simulate_model_2(rng: Any, n: int = 400) -> tuple[Array, NDArray[np.int_]]:
+def simulate_model_2(rng: Any, n: int = 400) -> tuple[np.ndarray, np.ndarray]:
     """X, (n, 10), uniform on [-1, 1], and labels y. Features 5 to 10 are noise. Section 6.2.
 
         class 1 if x₃ + sin(x₄ + x₁) < x₂², else class 2
     """
-    _whole(n=n)
     X = _generator(rng).uniform(-1, 1, (n, 10))
-    return X, np.where(X[:, 2] + np.sin(X[:, 3] + X[:, 0]) < X[:, 1] ** 2, 1, 2)
+    x1, x2, x3, x4 = X[:, :4].T
+    return X, np.where(x3 + np.sin(x4 + x1) < x2**2, 1, 2)
 
 
-# ---- The classifier -------------------------------------------------------------------------
+# ==== Part 2. The classifier =================================================================
+
+Array = NDArray[np.float64]
+EPS = 1e-5  # the paper's ε, section 2.3, which is the default of every `eps`
+MAX_SIZE = 20_000  # SparseKOS refuses more rows, or more features in a sparse fit
+
+
+@dataclass(frozen=True)
+class _Fit:
+    """A run on all the training rows, and what prediction needs of it. K is not kept."""
+
+    kernel: Kernel
+    gamma: float
+    lam: float
+    path: LambdaPath
+    w: Array
+    alpha: Array
+    P: Array  # the projections of the training rows
+    intercept: float
+    n_iter: int
+    converged: bool
 
 
 @dataclass(eq=False)
@@ -921,79 +900,19 @@ class SparseKOS:
     verbose: bool = False
     max_iter: int = 200
 
-    def fit(self, X: ArrayLike, y: ArrayLike) -> SparseKOS:
+    def fit(self, X: ArrayLike, y: ArrayLike) -> "SparseKOS":
         """Choose σ², γ and λ, then run Algorithm 1 on all rows. A failure changes nothing."""
-        grid = self._check_options()
-        columns, X, labels = _column_names(X), _features(X), _labels(y)
-        _refuse_too_large(len(X), X.shape[1], self.sparse)
-        if len(labels) != len(X):
-            raise ValueError(f"y has length {len(labels)}, but X has {len(X)} rows")
+        X, labels, columns = _check_training(self, X, y)
+        X, mean, scale = self._standardized(X)
         Y = indicator_matrix(labels)
-        n, p = X.shape
-        mean, scale = _mean_and_scale(X) if self.standardize else (np.zeros(p), np.ones(p))
-        X = (X - mean) / scale
-
-        tune_lam = self.sparse and not isinstance(self.lam, numbers.Real)
-        tune = tune_lam or self.kernel is None or self.gamma == "cv"
-        folds = stratified_folds(Y, self.random_state) if tune else np.zeros(n, dtype=np.intp)
-        self._report(f"choosing the kernel and gamma on {n} rows, {p} features")
-        kernel, gamma = choose_kernel_and_gamma(
-            X, Y, folds, self.kernel, self.gamma, rule=self.rule
-        )
-        self._report(f"{kernel}, gamma = {gamma:.4g}")
-        path = LambdaPath(0.0, np.empty(0), np.empty(0), np.empty((0, p)))
-        if tune_lam:
-            path = choose_lambda(
-                X, Y, folds, kernel, gamma, grid, rule=self.rule, report=self._report
-            )
-        lam = float(self.lam) if self.sparse and isinstance(self.lam, numbers.Real) else path.lam
-
-        if self.sparse:
-            solution = sparse_kos(X, Y, kernel, gamma, lam, max_iter=self.max_iter)
-            # The largest good λ is often near the one that removes everything. If the folds
-            # kept a feature there and the full data does not, take the next best λ.
-            for best, second in itertools.pairwise(np.lexsort((-path.grid, path.errors))):
-                if solution.w.any() or not path.weights[best].any():
-                    break
-                del solution
-                lam = float(path.grid[second])
-                solution = sparse_kos(X, Y, kernel, gamma, lam, max_iter=self.max_iter)
-            w, alpha, K = solution.w, solution.alpha, solution.K
-            n_iter = len(solution.objectives) - 1
-            if not solution.converged:
-                message = f"Algorithm 1 did not converge in {n_iter} iterations; raise max_iter"
-                warnings.warn(message, stacklevel=2)
-        else:
-            w, n_iter = np.where(X.any(axis=0), 1.0, 0.0), 1  # w = 1, but a zero column gets 0
-            K = weighted_kernel(kernel, X, X, w)
-            alpha = solve_alpha(K, Y @ optimal_scores(Y), gamma)
-        if not w.any():
-            message = f"every feature was removed (lam = {lam:.4g}); predicting the larger class"
-            warnings.warn(message, stacklevel=2)
-        P, beta = _training_projections(K, alpha), intercept(K, alpha)
-        self._report(f"lambda = {lam:.4g} keeps {np.count_nonzero(w)} of {p} features")
-
-        # Nothing below can fail. Pickles hold these names, so they must not change.
-        self.classes_, self.n_features_in_ = _two_classes(labels), p
-        self.mean_, self.scale_, self.kernel_, self.gamma_, self.lam_ = (
-            mean,
-            scale,
-            kernel,
-            gamma,
-            lam,
-        )
-        self.weights_, self.feature_importances_, self.alpha_ = w, np.abs(w), alpha
-        self.lam_grid_, self.cv_errors_, self.cv_weights_ = path.grid, path.errors, path.weights
-        self._X, self._Y, self._P, self._intercept, self._rule = X, Y, P, beta, self.rule
-        self._columns, self.n_iter_ = columns, n_iter
-        vars(self).pop("feature_names_in_", None)
-        if columns is not None and all(isinstance(name, str) for name in columns):
-            self.feature_names_in_ = np.array(columns, dtype=object)
+        fit = self._tune_and_fit(X, Y, self._folds(Y))
+        _warn_if_poor(fit)
+        self._store(fit, X, Y, labels, columns, mean, scale)
         return self
 
     def project(self, X: ArrayLike) -> Array:
         """P(x) of equation (6), (m,). It is positive on the side of `classes_[0]`."""
-        X = self._check_new(X)
+        X = _check_new(self, X)
         P, batch = np.empty(len(X)), max(1, 2**20 // max(self._X.shape))  # 8 MB at a time
         for i in range(0, len(X), batch):
             rows = (X[i : i + batch] - self.mean_) / self.scale_
@@ -1017,153 +936,425 @@ class SparseKOS:
 
     def score(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> float:
         """The share of rows classified correctly."""
-        predicted, labels = self.predict(X), _labels(y)
-        if len(labels) != len(predicted):
-            raise ValueError(f"y has length {len(labels)}, but X has {len(predicted)} rows")
-        if unknown := set(labels.tolist()) - set(self.classes_.tolist()):
-            raise ValueError(
-                f"y has the label {unknown.pop()!r}, not one of {self.classes_.tolist()}"
-            )
-        weight = np.ones(len(labels)) if sample_weight is None else sample_weight
-        right, weight = _arrays("n n", y=predicted == labels, sample_weight=weight)
-        return float(np.average(right, weights=_finite("sample_weight", weight)))
+        predicted = self.predict(X)
+        labels, weights = _check_scoring(self, len(predicted), y, sample_weight)
+        return float(np.average(predicted == labels, weights=weights))
 
     def get_support(self, indices: bool = False) -> NDArray[Any]:
         """Which features are kept: a mask, (p,), or their indices."""
-        self._check_fitted()
+        _check_fitted(self)
         return np.flatnonzero(self.weights_) if indices else self.weights_ != 0
 
-    # The mathematics ends here. The rest is scikit-learn's conventions and input checks.
+    # The steps of `fit`.
+
+    def _standardized(self, X: Array) -> tuple[Array, Array, Array]:
+        """(X - mean) / scale, the mean and the scale. A constant column becomes exactly 0."""
+        mean, scale = np.zeros(X.shape[1]), np.ones(X.shape[1])
+        if self.standardize:
+            constant = (X == X[0]).all(axis=0)
+            unit = np.ldexp(0.5, np.frexp(np.abs(X).max(axis=0))[1])  # 2^k, against overflow
+            mean = np.where(constant, X[0], (X / unit).mean(axis=0) * unit)
+            scale = np.where(constant, 1, (X / unit).std(axis=0) * unit)
+        return (X - mean) / scale, mean, scale
+
+    def _folds(self, Y: Array) -> Any:
+        """Stratified folds, or None if the options leave nothing to cross-validate."""
+        if self.kernel is None or self.gamma == "cv" or self._tunes_lambda():
+            return stratified_folds(Y, self.random_state)
+        return None
+
+    def _tunes_lambda(self) -> bool:
+        return self.sparse and not isinstance(self.lam, numbers.Real)
+
+    def _tune_and_fit(self, X: Array, Y: Array, folds: Any) -> _Fit:
+        """Section 5 in order, then the run on all rows."""
+        n, p = X.shape
+        self._report(f"choosing the kernel and gamma on {n} rows, {p} features")
+        kernel, gamma = choose_kernel_and_gamma(
+            X, Y, folds, self.kernel, self.gamma, rule=self.rule
+        )
+        self._report(f"{kernel}, gamma = {gamma:.4g}")
+        path = self._lambda_path(X, Y, folds, kernel, gamma)
+        fit = self._run(X, Y, kernel, gamma, path.lam, path)
+        # The largest good λ is often near the one that removes everything. If the folds
+        # kept a feature there and the full data does not, take the next best λ.
+        for best, second in itertools.pairwise(np.lexsort((-path.grid, path.errors))):
+            if fit.w.any() or not path.weights[best].any():
+                break
+            fit = self._run(X, Y, kernel, gamma, float(path.grid[second]), path)
+        self._report(f"lambda = {fit.lam:.4g} keeps {np.count_nonzero(fit.w)} of {p} features")
+        return fit
+
+    def _lambda_path(
+        self, X: Array, Y: Array, folds: Any, kernel: Kernel, gamma: float
+    ) -> LambdaPath:
+        """The choice of λ. If there is none to make, the path is empty."""
+        given: Any = self.lam
+        if not self._tunes_lambda():
+            lam = float(given) if self.sparse else 0.0
+            return LambdaPath(lam, np.empty(0), np.empty(0), np.empty((0, X.shape[1])))
+        grid = None if isinstance(given, str) else np.array(given, dtype=float, ndmin=1)
+        return choose_lambda(X, Y, folds, kernel, gamma, grid, rule=self.rule, report=self._report)
+
+    def _run(
+        self, X: Array, Y: Array, kernel: Kernel, gamma: float, lam: float, path: LambdaPath
+    ) -> _Fit:
+        """Algorithm 1, or plain KOS, with all parameters known."""
+        if self.sparse:
+            run = sparse_kos(X, Y, kernel, gamma, lam, max_iter=self.max_iter)
+            w, n_iter = run.w, len(run.objectives) - 1
+        else:
+            run = _kos(X, Y, kernel, gamma, lam=None)
+            w, n_iter = np.where(X.any(axis=0), 1.0, 0.0), 1  # a column of zeros needs no weight
+        P, beta = _training_projections(run.K, run.alpha), intercept(run.K, run.alpha)
+        return _Fit(kernel, gamma, lam, path, w, run.alpha, P, beta, n_iter, run.converged)
+
+    def _store(
+        self, fit: _Fit, X: Array, Y: Array, labels: NDArray[Any], columns: list[Any] | None,
+        mean: Array, scale: Array,
+    ) -> None:  # fmt: skip
+        """Nothing here can fail. Pickles hold these names, so they must not change."""
+        self.classes_, self.n_features_in_ = np.unique(labels), X.shape[1]
+        self.mean_, self.scale_ = mean, scale
+        self.kernel_, self.gamma_, self.lam_ = fit.kernel, fit.gamma, fit.lam
+        self.weights_, self.feature_importances_ = fit.w, np.abs(fit.w)
+        self.alpha_, self.n_iter_ = fit.alpha, fit.n_iter
+        self.lam_grid_, self.cv_errors_ = fit.path.grid, fit.path.errors
+        self.cv_weights_ = fit.path.weights
+        self._X, self._Y, self._P, self._intercept = X, Y, fit.P, fit.intercept
+        self._rule, self._columns = self.rule, columns
+        vars(self).pop("feature_names_in_", None)
+        if columns is not None and all(isinstance(name, str) for name in columns):
+            self.feature_names_in_ = np.array(columns, dtype=object)
+
+    def _report(self, message: str) -> None:
+        if self.verbose:
+            print(f"SparseKOS: {message}", file=sys.stderr)
+
+    # scikit-learn's conventions. Part 3 does the work.
+
+    _estimator_type = "classifier"  # scikit-learn before 1.6 reads this in place of the tags
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
         """The constructor's arguments."""
         return {name: getattr(self, name) for name in inspect.signature(type(self)).parameters}
 
-    def set_params(self, **params: Any) -> SparseKOS:
+    def set_params(self, **params: Any) -> "SparseKOS":
         """Change constructor arguments. They take effect at the next `fit`."""
         for name in params:
             _one_of("a parameter's name", name, list(self.get_params()))
         vars(self).update(params)
         return self
 
-    _estimator_type = "classifier"  # scikit-learn before 1.6 reads this in place of the tags
-
     def __sklearn_tags__(self) -> Any:
-        from sklearn.utils import ClassifierTags, Tags, TargetTags
+        return _tags()
 
-        binary = ClassifierTags(multi_class=False)
-        return Tags("classifier", TargetTags(required=True), classifier_tags=binary)
 
-    def _report(self, message: str) -> None:
-        if self.verbose:
-            print(f"SparseKOS: {message}", file=sys.stderr)
+def _warn_if_poor(fit: _Fit) -> None:
+    if not fit.converged:
+        message = f"Algorithm 1 did not converge in {fit.n_iter} iterations; raise max_iter"
+        warnings.warn(message, stacklevel=3)
+    if not fit.w.any():
+        message = f"every feature was removed (lam = {fit.lam:.4g}); predicting the larger class"
+        warnings.warn(message, stacklevel=3)
 
-    def _check_options(self) -> Array | None:
-        """Refuse a bad option before any work. Return the values of λ, if they were given."""
-        if isinstance(self.kernel, type) or not (self.kernel is None or callable(self.kernel)):
-            allowed = "None, Gaussian(sigma2), Polynomial(degree), Sigmoid(c, t) or a function"
-            raise ValueError(f"kernel must be {allowed} of (X, Z), got {self.kernel!r}")
-        _one_of("rule", self.rule, ["lda", "centroid"])
-        _one_of("sparse", self.sparse, [True, False])
-        _one_of("standardize", self.standardize, [True, False])
-        _whole(max_iter=self.max_iter)
-        _generator(self.random_state)
-        if isinstance(self.lam, str) and self.lam == "cv":
-            return None
-        grid = np.atleast_1d(np.array(self.lam, dtype=object))
-        if not grid.size or not all(_is_number(lam) and lam >= 0 for lam in grid):
+
+def _demo() -> None:
+    X, y = simulate_model_1(np.random.default_rng(0))
+    test = stratified_folds(indicator_matrix(y), rng=0, n_folds=3) == 0
+    print("Model 1: features 1 and 2 separate the classes; features 3 and 4 are noise.")
+    print(f"{(~test).sum()} training rows, {test.sum()} test rows.\n")
+    print(f"{'':10}  {'sigma2':>7} {'gamma':>7} {'lambda':>7}  {'weights':^19}  test error")
+    for name, sparse in [("plain KOS", False), ("sparse KOS", True)]:
+        model = SparseKOS(sparse=sparse).fit(X[~test], y[~test])
+        chosen = f"{vars(model.kernel_)['sigma2']:7.4f} {model.gamma_:7.4f} {model.lam_:7.4f}"
+        weights = " ".join(f"{w:4.2f}" for w in model.weights_)
+        print(f"{name:10}  {chosen}  {weights} {1 - model.score(X[test], y[test]):11.1%}")
+
+
+# ==== Part 3. Guards =========================================================================
+#
+# No mathematics from here on. Rows and columns in messages count from 0.
+
+# ---- Checking the arguments of part 1 -------------------------------------------------------
+
+# The paper's notation is the same throughout, so an argument's name says what it must be.
+# An array has a letter for each axis, and equal letters in one call mean equal lengths.
+_SYMBOLS = {
+    "X": "np", "Z": "np", "Y": "n2", "K": "nn", "K_new": "mn", "T": "np", "Q": "pp",
+    "y_theta": "n", "alpha": "n", "guess": "n", "c": "n", "mass": "n", "P_train": "n",
+    "P_new": "m", "w": "p", "w0": "p", "beta": "p", "grid": "g",
+    "gamma": "> 0", "noise_variance": "> 0",
+    "lam": ">= 0", "lam_max": ">= 0", "eps": ">= 0", "tol": ">= 0", "tau": ">= 0",
+    "n": "count", "n_folds": "count", "max_iter": "count",
+    "A": "reals", "x": "reals", "y": "labels", "pi1": "probability", "rng": "seed",
+    "rule": "rule", "kernel": "kernel", "report": "callback",
+}  # fmt: skip
+
+# Where a function gives a name another meaning.
+_EXCEPTIONS = {
+    "__call__": {"X": "mp"},
+    "weighted_kernel": {"X": "mp", "kernel": "kernel, NaN allowed"},
+    "linearized_T": {"kernel": "kernel, NaN allowed"},
+    "penalized_risk": {"gamma": ">= 0"},
+    "objective": {"gamma": ">= 0"},
+    "linearized_beta": {"gamma": ">= 0"},
+    "modified_empirical_risk": {"beta": "intercept"},
+    "expected_risk": {"beta": "intercept"},
+    "cross_validate": {"folds": "n"},
+    "choose_kernel_and_gamma": {"gamma": "ridge", "kernel": "anything"},  # it returns the kernel
+}
+
+# What these three pass on is their own work, so the checks rest while they run.
+_LOOPS = {"coordinate_descent", "sparse_kos", "cross_validate"}
+_in_loop = contextvars.ContextVar("_in_loop", default=False)  # each thread has its own
+
+
+def _guard(function: Callable[..., Any]) -> Callable[..., Any]:
+    """The function, with its arguments converted and checked by their names."""
+    name, signature = function.__name__, inspect.signature(function)
+    kinds = _SYMBOLS | _EXCEPTIONS.get(name, {})
+    run = _with_flag(function, in_loop=True) if name in _LOOPS else function
+
+    @functools.wraps(function)
+    def guarded(*args: Any, **keywords: Any) -> Any:
+        if _in_loop.get():
+            return function(*args, **keywords)
+        try:
+            arguments = signature.bind(*args, **keywords).arguments
+        except TypeError as error:
+            raise TypeError(f"{function.__qualname__}(): {error}") from None
+        sizes = {"2": (2, "the number of classes")}
+        for symbol, value in arguments.items():
+            if symbol in kinds and value is not signature.parameters[symbol].default:
+                arguments[symbol] = _checked(symbol, value, kinds[symbol], sizes)
+        _check_meaning(name, arguments)
+        result = run(**arguments)
+        return result.item() if isinstance(result, np.generic) else result
+
+    return guarded
+
+
+def _with_flag(function: Callable[..., Any], in_loop: bool) -> Callable[..., Any]:
+    """The function, run with `_in_loop` set. A user's own code always runs with it off."""
+
+    def run(*args: Any, **keywords: Any) -> Any:
+        token = _in_loop.set(in_loop)
+        try:
+            return function(*args, **keywords)
+        finally:
+            _in_loop.reset(token)
+
+    return run
+
+
+def _checked(name: str, value: Any, kind: str, sizes: dict[str, tuple[int, str]]) -> Any:
+    """One argument, as part 1 wants it. `sizes` collects the length of each axis."""
+    match kind:
+        case "> 0" | ">= 0":
+            return _positive(name, value, or_zero=kind == ">= 0")
+        case "count":
+            return _count(name, value)
+        case "reals":
+            return _real(name, value)
+        case "labels":
+            return _two_classes(_labels(value))
+        case "seed":
+            return _seed(value)
+        case "rule":
+            return _one_of(name, value, ["lda", "centroid"])
+        case "ridge":
+            return _one_of(name, value, ["stabilization", "gcv", "cv"], or_number=True)
+        case "probability":
+            _require(_is_number(value) and 0 < value < 1, name, "lie between 0 and 1", value)
+            return float(value)
+        case "intercept":
+            _require(_is_number(value), "beta, the intercept,", "be a finite number", value)
+            return float(value)
+        case "kernel" | "kernel, NaN allowed":
+            return _checked_kernel(value, finite=kind == "kernel")
+        case "callback":
+            return _with_flag(value, in_loop=False)
+        case "anything":
+            return value
+    return _array(name, value, kind, sizes)
+
+
+def _check_meaning(function: str, given: dict[str, Any]) -> None:
+    """What the right shapes cannot promise."""
+    X, Y, K, mass, w0, grid = map(given.get, ["X", "Y", "K", "mass", "w0", "grid"])
+    if Y is not None and not (np.isin(Y, [0, 1]).all() and (Y.sum(axis=1) == 1).all()):
+        raise ValueError("Y must have one 1 and one 0 in each row; write indicator_matrix(y)")
+    if Y is not None and not Y.any(axis=0).all():
+        raise ValueError("Y must hold both classes")
+    if mass is not None and not (mass.min() >= 0 and math.isclose(mass.sum(), 1, rel_tol=1e-6)):
+        raise ValueError("mass must hold probabilities that sum to 1")
+    if w0 is not None and not (np.abs(w0) <= 1).all():
+        raise ValueError("every weight in w0 must lie in [-1, 1]")
+    for lam in [] if grid is None else grid.tolist():
+        _positive("each lam of the grid", lam, or_zero=True)
+    if X is not None and function in _LOOPS:
+        _finite("X", X)
+    if K is not None and function in ("solve_alpha", "stabilization_gamma", "gcv_gamma"):
+        _finite("the kernel matrix K", K)
+
+    match function:
+        case "rkhs_norm" | "constrained_minimizer" if _has_negative_square(**given):
+            raise ValueError("K is not positive semi-definite, so f has no norm")
+        case "stabilization_gamma" if (n := len(given["K"])) < 3:
+            raise ValueError(f"Stabilization needs at least 3 rows, K has {n}")
+        case "stratified_folds" if min(given.get("n_folds", 2), *given["Y"].sum(axis=0)) < 2:
+            raise ValueError("cross-validation needs 2 folds or more, so 2 rows in each class of y")
+        case "cross_validate":
+            _check_folds(given["folds"], given["Y"])
+
+
+def _has_negative_square(K: Array, alpha: Any = None, mass: Any = None, **_: Any) -> bool:
+    """Whether ‖f‖² is negative beyond rounding: for this α, or for any α on rows with mass."""
+    rounding = 1e-9 * np.abs(K).max()
+    if alpha is not None:
+        return bool(alpha @ fitted_values(K, alpha) < -rounding * (alpha @ alpha))
+    mass = np.full(len(K), 1 / len(K)) if mass is None else mass
+    C = np.sqrt(mass)[:, None] * (np.eye(len(K)) - mass)
+    return bool(np.linalg.eigvalsh(C @ K @ C.T).min() < -rounding)
+
+
+def _check_folds(folds: Array, Y: Array) -> None:
+    names = np.unique(_finite("folds", folds))
+    if len(names) < 2:
+        raise ValueError("folds has only one fold number; cross-validation needs 2 or more")
+    for fold in names:
+        if not Y[folds != fold].any(axis=0).all():
             raise ValueError(
-                f"lam must be 'cv', a number >= 0 or a list of those, got {self.lam!r}"
+                f"folds puts a whole class into fold {fold:g}, so the other folds cannot train "
+                "on it; spread each class over 2 folds or more"
             )
-        return grid.astype(np.float64)
-
-    def _check_fitted(self) -> None:
-        if not hasattr(self, "alpha_"):  # scikit-learn's error, if loaded, is a ValueError too
-            error = getattr(sys.modules.get("sklearn.exceptions"), "NotFittedError", ValueError)
-            raise error("this SparseKOS is not fitted yet; call fit(X, y) first")
-
-    def _check_new(self, X: ArrayLike) -> Array:
-        self._check_fitted()
-        columns, X = _column_names(X), _features(X)
-        if X.shape[1] != self.n_features_in_:
-            expected = f"SparseKOS is expecting {self.n_features_in_} features as input"
-            raise ValueError(f"X has {X.shape[1]} features, but {expected}")
-        for k, (new, old) in enumerate(zip(columns or [], self._columns or [], strict=False)):
-            if new != old:
-                rule = "feature names and their order must match"
-                raise ValueError(f"column {k} of X is {new!r}, but was {old!r} in fit: {rule}")
-        return X
 
 
-def _mean_and_scale(X: Array) -> tuple[Array, Array]:
-    """Each column's mean and standard deviation; a constant column becomes exactly 0."""
-    unit = np.ldexp(0.5, np.frexp(np.abs(X).max(axis=0))[1])  # a power of 2, against overflow
-    varies, U = (X != X[0]).any(axis=0), X / unit
-    return np.where(varies, U.mean(axis=0) * unit, X[0]), np.where(varies, U.std(axis=0) * unit, 1)
+def _checked_kernel(kernel: Any, finite: bool) -> Any:
+    """The kernel, with a check of each matrix that it returns."""
+
+    def checked(name: str, A: Any, axes: str, **sizes: tuple[int, str]) -> Array:
+        A = _array(name, A, axes, sizes)
+        whose = "the kernel matrix K" if name == "kernel_output" else "the kernel's gradient"
+        return _finite(whose, A) if finite else A
+
+    def matrix(X: Array, Z: Array) -> Array:
+        return checked("kernel_output", kernel(X, Z), "mn", m=(len(X), "X"), n=(len(Z), "Z"))
+
+    def gradient(X: Array, w: Array, c: Array, K: Array) -> Array:
+        T = kernel.gradient(X, w, c, K)
+        return checked("kernel_gradient", T, "np", n=(len(X), "X"), p=(len(w), "w"))
+
+    ours = type(kernel) in (Gaussian, Polynomial, Sigmoid)
+    result: Any = _with_flag(matrix, in_loop=ours)
+    if hasattr(kernel, "gradient"):
+        result.gradient = _with_flag(gradient, in_loop=ours)
+    return result
 
 
-# ---- Checking input. Rows and columns in messages count from 0. -----------------------------
+def _check_kernel_parameters(kernel: Any) -> None:
+    if isinstance(kernel, Gaussian):
+        _positive("sigma2", kernel.sigma2)
+    elif isinstance(kernel, Polynomial):
+        _count("degree", kernel.degree)
+    else:
+        _positive("c", kernel.c)
+        _positive("t", kernel.t, or_zero=True)
 
 
-def _arrays(shapes: str, **values: Any) -> list[Array]:
-    """The values as float64 arrays. A word of `shapes` for each, a letter for each axis."""
-    arrays = [_real(name, value) for name, value in values.items()]
-    _check_shapes(shapes, tuple(values), tuple([A.shape for A in arrays]))
-    return arrays
+def _guard_kernel(kernel: Any) -> None:
+    """Check the parameters of each new kernel of this class, and the arguments of its methods."""
+    init = kernel.__init__
+
+    @functools.wraps(init)
+    def checked_init(self: Any, *args: Any, **keywords: Any) -> None:
+        init(self, *args, **keywords)
+        self.__post_init__()
+
+    kernel.__init__, kernel.__post_init__ = checked_init, _check_kernel_parameters
+    kernel.__call__, kernel.gradient = _guard(kernel.__call__), _guard(kernel.gradient)
 
 
-@functools.lru_cache(maxsize=1024)  # tuning asks the same question thousands of times
-def _check_shapes(words: str, names: tuple[str, ...], shapes: tuple[tuple[int, ...], ...]) -> None:
-    sizes = {"2": (2, "the number of classes")}
-    for axes, name, shape in zip(words.split(), names, shapes, strict=True):
-        if len(shape) != len(axes) or 0 in shape:
-            raise ValueError(f"{name} must have shape ({', '.join(axes)}), not empty; got {shape}")
-        for axis, size in zip(axes, shape, strict=True):
-            known, source = sizes.setdefault(axis, (size, name))
-            if size != known:
-                raise ValueError(f"{name} has length {size} where {source} has {known}: {shape}")
+# ---- Checking the classifier's input --------------------------------------------------------
 
 
-def _real(name: str, value: Any) -> Array:
-    """The value as a float64 array, unless it holds anything but real numbers."""
-    if type(value) is np.ndarray and value.dtype == np.float64:
-        return value
-    if hasattr(value, "toarray"):
-        raise ValueError(f"{name} is a sparse matrix; pass {name}.toarray()")
-    try:
-        A = np.asarray(value)
-    except ValueError:
-        raise ValueError(f"{name} has rows of different lengths") from None
-    if A.dtype.kind in "cmM":
-        cause = "Complex data not supported" if A.dtype.kind == "c" else "it has dates or times"
-        raise ValueError(f"{name} must hold real numbers, not {A.dtype}: {cause}")
-    if A.dtype.kind not in "biuf":
-        for index, item in np.ndenumerate(np.asarray(value, dtype=object)):
-            if isinstance(item, str | bytes | complex) or not hasattr(item, "__float__"):
-                cause = (
-                    "text" if isinstance(item, str | bytes) else "a missing or non-numeric value"
-                )
-                raise ValueError(f"{name} has {cause}, {item!r},{_place(index)}; need real numbers")
-    A = A.astype(np.float64, copy=False)
-    return np.where(value.mask, np.nan, A) if isinstance(value, np.ma.MaskedArray) else A
+def _check_training(
+    model: SparseKOS, X: Any, y: Any
+) -> tuple[Array, NDArray[Any], list[Any] | None]:
+    """X, the labels and the names of the columns. Refuses what it can before any work."""
+    _check_options(model)
+    columns, X, labels = _column_names(X), _features(X), _labels(y)
+    _refuse_too_large(len(X), X.shape[1], model.sparse)
+    if len(labels) != len(X):
+        raise ValueError(f"y has length {len(labels)}, but X has {len(X)} rows")
+    return X, labels, columns
 
 
-def _place(index: Sequence[int]) -> str:
-    return ",".join(f" {word} {i}" for word, i in zip(["at row", "column"], index, strict=False))
+def _check_options(model: SparseKOS) -> None:
+    kernel, lam = model.kernel, model.lam
+    allowed = "be None, Gaussian(sigma2), Polynomial(degree), Sigmoid(c, t) or a function of (X, Z)"
+    usable = kernel is None or (callable(kernel) and not isinstance(kernel, type))
+    _require(usable, "kernel", allowed, kernel)
+    _one_of("rule", model.rule, ["lda", "centroid"])
+    _one_of("gamma", model.gamma, ["stabilization", "gcv", "cv"], or_number=True)
+    _one_of("sparse", model.sparse, [True, False])
+    _one_of("standardize", model.standardize, [True, False])
+    _count("max_iter", model.max_iter)
+    _seed(model.random_state)
+    if not (isinstance(lam, str) and lam == "cv"):
+        grid = np.array(lam, dtype=object, ndmin=1)
+        usable = grid.size > 0 and all(_is_number(value) and value >= 0 for value in grid)
+        _require(usable, "lam", "be 'cv', a number >= 0 or a list of those", lam)
 
 
-def _finite(name: str, A: Array) -> Array:
-    if not (math.isfinite(A.min()) and math.isfinite(A.max())):
-        index = tuple(np.argwhere(~np.isfinite(A))[0])
-        raise ValueError(f"{name} has {'NaN' if np.isnan(A[index]) else 'infinity'}{_place(index)}")
-    return A
+def _refuse_too_large(n: int, p: int, sparse: bool) -> None:
+    for size, what, matrices, advice in [
+        (n, "rows", 6, "fit on a random subset of the rows"),
+        (p if sparse else 0, "features", 2, "screen the features first, or set sparse=False"),
+    ]:
+        if size > MAX_SIZE:
+            raise ValueError(
+                f"X has {size:,} {what}, above kos.MAX_SIZE = {MAX_SIZE:,}. The fit would need "
+                f"about {matrices * 8 * size**2 / 1e9:,.1f} GB of memory: {advice}."
+            )
+
+
+def _check_fitted(model: SparseKOS) -> None:
+    if not hasattr(model, "alpha_"):
+        error = _sklearn_class("NotFittedError", ValueError)
+        raise error("this SparseKOS is not fitted yet; call fit(X, y) first")
+
+
+def _check_new(model: SparseKOS, X: Any) -> Array:
+    _check_fitted(model)
+    columns, X = _column_names(X), _features(X)
+    if X.shape[1] != model.n_features_in_:
+        expected = f"SparseKOS is expecting {model.n_features_in_} features as input"
+        raise ValueError(f"X has {X.shape[1]} features, but {expected}")
+    for k, (new, old) in enumerate(zip(columns or [], model._columns or [], strict=False)):
+        if new != old:
+            rule = "feature names and their order must match"
+            raise ValueError(f"column {k} of X is {new!r}, but was {old!r} in fit: {rule}")
+    return X
+
+
+def _check_scoring(model: SparseKOS, m: int, y: Any, weights: Any) -> tuple[NDArray[Any], Any]:
+    labels, classes = _labels(y), model.classes_.tolist()
+    if len(labels) != m:
+        raise ValueError(f"y has length {len(labels)}, but X has {m} rows")
+    if unknown := set(labels.tolist()) - set(classes):
+        raise ValueError(f"y has the label {unknown.pop()!r}, not one of {classes}")
+    if weights is not None:
+        weights = _finite("sample_weight", _array("sample_weight", weights, "m", {"m": (m, "y")}))
+    return labels, weights
 
 
 def _features(X: Any) -> Array:
     """X as a finite float64 matrix."""
     X = np.asarray(_real("X", X), order="C")
     if X.ndim != 2:
-        advice = "Reshape your data: (-1, 1) for one feature, (1, -1) for one row"
+        advice = "Reshape your data: write [x] for one row x, or X.reshape(-1, 1) for one feature"
         raise ValueError(f"X must be 2-D, rows by features, got shape {X.shape}. {advice}")
     if not X.size:
         what = "0 feature(s)" if len(X) else "no rows"
@@ -1201,98 +1392,139 @@ def _two_classes(labels: NDArray[Any]) -> NDArray[Any]:
             f"y has {len(classes)} classes. Only binary classification is supported. For more "
             "classes use scikit-learn's OneVsRestClassifier; a continuous y needs a regressor."
         )
-    return classes
+    return labels
 
 
-def _indicators(Y: Any) -> Array:
-    (Y,) = _arrays("n2", Y=Y)
-    if not (((Y == 0) | (Y == 1)).all() and (Y[:, 0] != Y[:, 1]).all() and Y.any(axis=0).all()):
-        raise ValueError("Y must have one 1 and one 0 in each row, and hold both classes")
-    return Y
+# ---- Checking one value ---------------------------------------------------------------------
+
+_ONE_ROW = "For one point x write [x], and for one feature make a column: x[:, None]"
+_INSTEAD = {  # what to write, for the argument and the number of axes that a first try gives
+    ("X", 1): _ONE_ROW,
+    ("Z", 1): _ONE_ROW,
+    ("K_new", 1): "For one new point x write kernel([x], X), which has one row",
+    ("P_new", 0): "For one new point write [P_new]",
+    ("y_theta", 2): "Write Y @ optimal_scores(Y)",
+}
 
 
-def _masses(mass: Any) -> Array:
-    (mass,) = _arrays("n", mass=mass)
-    if not (mass.min() >= 0 and math.isclose(mass.sum(), 1, rel_tol=1e-6)):
-        raise ValueError("mass must hold probabilities that sum to 1")
-    return mass
+def _array(name: str, value: Any, axes: str, sizes: dict[str, tuple[int, str]]) -> Array:
+    """The value as a float64 array with these axes. `sizes` has the lengths seen so far."""
+    if name == "folds" and value is None:
+        raise ValueError("folds are needed to choose lambda, the kernel or gamma")
+    if name == "Y" and (shape := np.array(value, dtype=object).shape)[1:] in [(), (1,)]:
+        raise ValueError(f"Y must have shape (n, 2), got {shape}. Write indicator_matrix(labels)")
+    A = _real(name, value)
+    if A.ndim != len(axes) or not A.size:
+        problem = f"{name} must have shape ({', '.join(axes)}), not empty; got {A.shape}"
+        raise ValueError(f"{problem}. {_INSTEAD.get((name, A.ndim), '')}".strip())
+    for axis, size in zip(axes, A.shape, strict=True):
+        known, source = sizes.setdefault(axis, (size, name))
+        if size != known:
+            raise ValueError(f"{name} has length {size} where {source} has {known}: {A.shape}")
+    return A
 
 
-def _start(X: Any, Y: Any, w0: Any, tol: float, max_iter: int) -> list[Array]:
-    """The checked X and Y of Algorithm 1, and its own copy of the starting weights."""
-    X = _features(X)
-    w = np.ones(X.shape[1]) if w0 is None else _real("w0", w0).copy()
-    if not (np.abs(w) <= 1).all():
-        raise ValueError("every weight in w0 must lie in [-1, 1]")
-    _positive(tol=tol, or_zero=True)
-    _whole(max_iter=max_iter)
-    return _arrays("np n2 p", X=X, Y=Y, w0=w)
+def _real(name: str, value: Any) -> Array:
+    """The value as a float64 array, unless it holds anything but real numbers."""
+    if type(value) is np.ndarray and value.dtype == np.float64:
+        return value
+    if hasattr(value, "toarray"):
+        raise ValueError(f"{name} is a sparse matrix; pass {name}.toarray()")
+    try:
+        A = np.asarray(value)
+    except ValueError:
+        raise ValueError(f"{name} has rows of different lengths") from None
+    if A.dtype.kind in "cmM":
+        cause = "Complex data not supported" if A.dtype.kind == "c" else "it has dates or times"
+        raise ValueError(f"{name} must hold real numbers, not {A.dtype}: {cause}")
+    if A.dtype.kind not in "biuf":
+        for index, item in np.ndenumerate(np.asarray(value, dtype=object)):
+            text = isinstance(item, str | bytes)
+            if text or isinstance(item, complex) or not hasattr(item, "__float__"):
+                cause = "text" if text else "a missing or non-numeric value"
+                raise ValueError(f"{name} has {cause}, {item!r},{_place(index)}; need real numbers")
+    A = A.astype(np.float64, copy=False)
+    return np.where(value.mask, np.nan, A) if isinstance(value, np.ma.MaskedArray) else A
+
+
+def _finite(name: str, A: Array) -> Array:
+    if not math.isfinite(np.vdot(A, A)) and not np.isfinite(A).all():  # the first test is quicker
+        index = tuple(np.argwhere(~np.isfinite(A))[0])
+        raise ValueError(f"{name} has {'NaN' if np.isnan(A[index]) else 'infinity'}{_place(index)}")
+    return A
+
+
+def _place(index: Sequence[int]) -> str:
+    return ",".join(f" {word} {i}" for word, i in zip(["at row", "column"], index, strict=False))
+
+
+def _require(condition: Any, name: str, must: str, value: Any) -> None:
+    if not condition:
+        raise ValueError(f"{name} must {must}, got {value!r}")
 
 
 def _is_number(value: Any) -> bool:
-    return (
-        isinstance(value, float | numbers.Real) and math.isfinite(value) and type(value) is not bool
-    )
+    return isinstance(value, numbers.Real) and math.isfinite(value) and type(value) is not bool
 
 
-def _positive(or_zero: bool = False, **values: Any) -> None:
-    for name, value in values.items():
-        if not (_is_number(value) and (value >= 0 if or_zero else value > 0)):
-            bound = ">= 0" if or_zero else "> 0"
-            raise ValueError(f"{name} must be a finite number {bound}, got {value!r}")
+def _positive(name: str, value: Any, or_zero: bool = False) -> float:
+    usable = _is_number(value) and (value >= 0 if or_zero else value > 0)
+    _require(usable, name, f"be a finite number {'>=' if or_zero else '>'} 0", value)
+    return float(value)
 
 
-def _whole(**values: Any) -> None:
-    for name, value in values.items():
-        if not (_is_number(value) and isinstance(value, numbers.Integral) and int(value) >= 1):
-            raise ValueError(f"{name} must be a positive integer, got {value!r}")
+def _count(name: str, value: Any) -> int:
+    usable = _is_number(value) and isinstance(value, numbers.Integral) and int(value) >= 1
+    _require(usable, name, "be a positive integer", value)
+    return int(value)
 
 
-def _one_of(name: str, value: Any, options: list[Any], or_number: bool = False) -> None:
-    if not (
-        np.isscalar(value) and value in options or or_number and _is_number(value) and value > 0
-    ):
-        allowed = ", ".join(map(repr, options)) + (" or a number > 0" if or_number else "")
-        raise ValueError(f"{name} must be one of {allowed}, got {value!r}")
+def _one_of(name: str, value: Any, options: list[Any], or_number: bool = False) -> Any:
+    if or_number and _is_number(value) and value > 0:
+        return float(value)
+    allowed = ", ".join(map(repr, options)) + (" or a number > 0" if or_number else "")
+    _require(np.isscalar(value) and value in options, name, f"be one of {allowed}", value)
+    return value
 
 
-def _generator(rng: Any) -> Any:
+def _seed(rng: Any) -> Any:
     try:
-        return rng if isinstance(rng, np.random.RandomState) else np.random.default_rng(rng)
+        return _generator(rng)
     except (TypeError, ValueError):
         allowed = "an integer >= 0, a numpy generator or None"
         raise ValueError(f"random_state (rng) must be {allowed}, got {rng!r}") from None
 
 
-def _refuse_too_large(n: int, p: int, sparse: bool) -> None:
-    for size, what, matrices, advice in [
-        (n, "rows", 3, "fit on a random subset of the rows"),
-        (p if sparse else 0, "features", 2, "screen the features first, or set sparse=False"),
-    ]:
-        if size > MAX_SIZE:
-            raise ValueError(
-                f"X has {size:,} {what}, above kos.MAX_SIZE = {MAX_SIZE:,}. The fit would need "
-                f"about {matrices * 8 * size**2 / 1e9:,.1f} GB of memory: {advice}."
-            )
+# ---- scikit-learn's conventions -------------------------------------------------------------
 
 
-# ---- The demo -------------------------------------------------------------------------------
+def _sklearn_class(name: str, base: type) -> Any:
+    """scikit-learn's error or warning of this name if it is loaded; else the base of that class."""
+    return getattr(sys.modules.get("sklearn.exceptions"), name, base)
 
 
-def _demo() -> None:
-    X, y = simulate_model_1(np.random.default_rng(0))
-    test = stratified_folds(indicator_matrix(y), rng=0, n_folds=3) == 0
-    print("Model 1: features 1 and 2 separate the classes; features 3 and 4 are noise.")
-    print(f"{(~test).sum()} training rows, {test.sum()} test rows.\n")
-    print(f"{'':10}  {'sigma2':>7} {'gamma':>7} {'lambda':>7}  {'weights':^19}  test error")
-    for name, sparse in [("plain KOS", False), ("sparse KOS", True)]:
-        model = SparseKOS(sparse=sparse).fit(X[~test], y[~test])
-        chosen = [vars(model.kernel_)["sigma2"], model.gamma_, model.lam_]
-        print(
-            f"{name:10} ", *(f"{value:7.4f}" for value in chosen), "",
-            *(f"{w:4.2f}" for w in model.weights_), f"{1 - model.score(X[test], y[test]):11.1%}",
-        )  # fmt: skip
+def _tags() -> Any:
+    from sklearn.utils import ClassifierTags, Tags, TargetTags
 
+    binary = ClassifierTags(multi_class=False)
+    return Tags("classifier", TargetTags(required=True), classifier_tags=binary)
+
+
+# ---- Putting the guards in place ------------------------------------------------------------
+
+for _function in [
+    center, indicator_matrix, optimal_scores, linear_optimal_scoring, centered_kernel,
+    fitted_values, unregularized_alpha, rkhs_norm, penalized_risk, solve_alpha, projection,
+    nearest_centroid, log_odds, empirical_risk, intercept, population_scores,
+    modified_empirical_risk, expected_risk, constrained_minimizer, weighted_kernel, objective,
+    linearized_T, weight_objective, linearized_Q, linearized_beta, soft_threshold, update_weight,
+    coordinate_descent, sparse_kos, sigma2_candidates, stabilization_gamma, gcv_gamma, lambda_max,
+    lambda_grid, stratified_folds, cross_validate, choose_kernel_and_gamma, choose_lambda,
+    simulate_model_1, simulate_model_2,
+]:  # fmt: skip
+    globals()[_function.__name__] = _guard(_function)  # type: ignore[arg-type]
+for _kernel in [Gaussian, Polynomial, Sigmoid]:
+    _guard_kernel(_kernel)
 
 if __name__ == "__main__":
     _demo()
