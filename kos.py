@@ -255,7 +255,8 @@ def _solve_ridge(
         for _ in range(len(K) // 4):
             if size <= goal:
                 return x + y.mean() / ridge
-            image = center(K @ direction) + ridge * direction
+            image = K @ direction
+            image += ridge * direction - image.sum() / len(K)  # (CKC + ridge I) direction
             step = size / (direction @ image)
             x, residual = x + step * direction, residual - step * image
             size, previous = residual @ residual, size
@@ -1233,6 +1234,8 @@ def _check_folds(folds: Array, Y: Array) -> None:
 
 def _checked_kernel(kernel: Any, finite: bool) -> Any:
     """The kernel, with a check of each matrix that it returns."""
+    if getattr(kernel, "_checks_finite", False) is True:
+        return kernel
 
     def checked(name: str, A: Any, axes: str, **sizes: tuple[int, str]) -> Array:
         A = _array(name, A, axes, sizes)
@@ -1248,6 +1251,7 @@ def _checked_kernel(kernel: Any, finite: bool) -> Any:
 
     ours = type(kernel) in (Gaussian, Polynomial, Sigmoid)
     result: Any = _with_flag(matrix, in_loop=ours)
+    result._checks_finite = finite
     if hasattr(kernel, "gradient"):
         result.gradient = _with_flag(gradient, in_loop=ours)
     return result
