@@ -1,0 +1,124 @@
+"""kos.py can be copied whole, cut below part 1, or taken one function at a time."""
+
+import ast
+import subprocess
+import sys
+import types
+
+import numpy as np
+import pytest
+
+import kos
+from tests.calls import CALLS, OTHER_CALLS
+from tests.examples import ROOT, X, y
+
+SOURCE = (ROOT / "kos.py").read_text(encoding="utf-8")
+PART_1 = SOURCE[: SOURCE.index("# ==== Part 2")]
+DEFINED = {node.name: node for node in ast.parse(PART_1).body if hasattr(node, "name")}
+
+
+def run(text):
+    module = types.ModuleType("pasted")
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setitem(sys.modules, "pasted", module)  # where `dataclass` looks
+        exec(text, vars(module))
+    return module
+
+
+def copied(*names):
+    """The unedited text of these definitions and of all that they name, under their imports."""
+    needed = list(names)
+    for name in needed:  # the list grows as we go
+        used = {node.id for node in ast.walk(DEFINED[name]) if isinstance(node, ast.Name)}
+        needed += sorted(used & DEFINED.keys() - set(needed))
+    lines, text = PART_1.splitlines(keepends=True), ""
+    for node in (node for name, node in DEFINED.items() if name in needed):
+        text += "".join(lines[node.lineno - len(node.decorator_list) - 1 : node.end_lineno])
+    extras = {"Any": "typing", "Callable": "collections.abc", "dataclass": "dataclasses"}
+    imports = [f"from {module} import {name}\n" for name, module in extras.items() if name in text]
+    return "import numpy as np\n" + "".join(imports) + text
+
+
+def lines_of_code(text):
+    """Without blank lines, comments and docstrings."""
+    lines = text.splitlines()
+    for node in ast.walk(ast.parse(text)):
+        if isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant):
+            lines[node.lineno - 1 : node.end_lineno] = [""] * (node.end_lineno - node.lineno + 1)
+    return sum(line.strip()[:1] not in ("", "#") for line in lines)
+
+
+def name_of(function):
+    owner = getattr(function, "__self__", function)
+    return getattr(owner, "__name__", type(owner).__name__)
+
+
+def test_part_1_alone_runs_algorithm_1():
+    alone = run(PART_1)
+    fit = alone.sparse_kos(X, alone.indicator_matrix(y), alone.Gaussian(1.3), 0.1, 0.02)
+    whole = kos.sparse_kos(X, kos.indicator_matrix(y), kos.Gaussian(1.3), 0.1, 0.02)
+    assert fit.w.tolist() == [1, 1, 0, 0] and np.array_equal(fit.alpha, whole.alpha)
+
+
+@pytest.mark.parametrize(
+    "function, arguments", CALLS + OTHER_CALLS, ids=[name_of(f) for f, _ in CALLS + OTHER_CALLS]
+)
+def test_each_function_runs_unedited_with_only_what_it_names(function, arguments):
+    copy = getattr(run(copied(name_of(function))), name_of(function))
+    if isinstance(copy, type):  # a kernel, or its gradient
+        copy = copy(**vars(getattr(function, "__self__", function)))
+        copy = getattr(copy, getattr(function, "__name__", "__call__"))
+    ours, theirs = function(**arguments), copy(**arguments)
+    assert repr(ours) == repr(theirs.item() if isinstance(theirs, np.generic) else theirs)
+
+
+def test_no_public_function_of_part_1_is_left_out_of_that():
+    public = {name for name in DEFINED if name[0] != "_"} - {"Solution", "LambdaPath"}
+    assert {name_of(function) for function, _ in CALLS + OTHER_CALLS} == public
+
+
+@pytest.mark.parametrize("names, most", [
+    (["Gaussian"], 25),
+    (["optimal_scores", "solve_alpha", "projection"], 45),
+    (["Gaussian", "sparse_kos"], 190),
+])  # fmt: skip
+def test_there_is_little_to_copy(names, most):
+    assert lines_of_code(copied(*names)) <= most
+
+
+def test_part_1_has_no_checks_and_no_memory_management():
+    statements = {type(node) for node in ast.walk(ast.parse(PART_1))}
+    assert not statements & {ast.Raise, ast.Assert, ast.Delete, ast.Global}
+
+
+@pytest.mark.parametrize("old, new", [
+    ("shrunk / Q[k, k], -1.0), 1.0)", "shrunk / Q[k, k], -0.5), 0.5)"),  # (16)
+    ("n * gamma * (d + eps)", "gamma * (d + eps)"),  # (5)
+    ("-2 * w * sums", "2 * w * sums"),  # T
+])  # fmt: skip
+def test_an_edit_to_an_equation_changes_the_fit(old, new):
+    assert PART_1.count(old) == 1
+    edited, whole = (m.SparseKOS(lam=0.02).fit(X, y) for m in (run(SOURCE.replace(old, new)), kos))
+    assert abs(edited.project(X) - whole.project(X)).max() > 0.01
+
+
+def test_program_runs_alone_and_loads_only_numpy(tmp_path):
+    (tmp_path / "kos.py").write_bytes((ROOT / "kos.py").read_bytes())
+    script = (
+        "import sys, runpy, numpy.random; before = set(sys.modules)\n"
+        "runpy.run_path('kos.py', run_name='__main__')\n"
+        "print({m.split('.')[0] for m in set(sys.modules) - before} - sys.stdlib_module_names"
+        " - {'numpy'})"
+    )
+    out = subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, text=True)
+    plain, sparse, foreign = out.splitlines()[-3:]
+    assert foreign == "set()" and "1.00 1.00 0.00 0.00" in sparse
+    assert float(sparse.split()[-1][:-1]) < float(plain.split()[-1][:-1])
+    assert out.removesuffix("set()\n") in (ROOT / "README.md").read_text(encoding="utf-8")
+
+
+def test_the_readme_lists_every_public_function():
+    table = (ROOT / "README.md").read_text(encoding="utf-8").split("| paper |")[1].split("\n\n")[0]
+    ours = {name for name, v in vars(kos).items() if getattr(v, "__module__", "") == "kos"}
+    functions = {name for name in ours if name[0] != "_"} - {"SparseKOS", "Solution", "LambdaPath"}
+    assert set(table.split("`")[3::2]) == functions

@@ -1,0 +1,90 @@
+"""`SparseKOS` inside scikit-learn's tools."""
+
+import functools
+
+import numpy as np
+import pytest
+
+from kos import Gaussian, SparseKOS
+from tests.examples import QUICK, X, close, y
+from tests.literal import dense_K
+
+pytest.importorskip("sklearn")
+
+from sklearn import (
+    base,
+    calibration,
+    config_context,
+    exceptions,
+    feature_selection,
+    model_selection,
+    multiclass,
+    pipeline,
+    preprocessing,
+)
+from sklearn.gaussian_process.kernels import RBF
+from sklearn.metrics.pairwise import rbf_kernel
+from sklearn.utils import estimator_checks
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_scikit_learn_estimator_checks():
+    expected = {
+        "check_dtype_object": "a non-number in X is a ValueError here, not a TypeError",
+        "check_supervised_y_2d": "y as a column is accepted without a warning",
+    }
+    results = estimator_checks.check_estimator(SparseKOS(lam=[0.01]), on_fail=None, on_skip=None)
+    assert {r["check_name"] for r in results if r["status"] == "failed"} == set(expected)
+
+
+def test_scikit_learn_meta_estimators(model):
+    clone = base.clone(model)
+    assert clone.get_params() == model.get_params() and not hasattr(clone, "alpha_")
+    search = model_selection.GridSearchCV(
+        pipeline.make_pipeline(clone), {"sparsekos__lam": [0.02]}, scoring="roc_auc", n_jobs=2, cv=2
+    )
+    assert search.fit(X, y).best_score_ > 0.75  # with the wrong sign it would be below 0.5
+    selector = feature_selection.SelectFromModel(clone).fit(X, y)
+    assert np.array_equal(
+        selector.transform(X), X[:, abs(model.weights_) >= abs(model.weights_).mean()]
+    )
+    assert calibration.CalibratedClassifierCV(clone, cv=2).fit(X, y).score(X, y) > 0.9
+    three = np.digitize(X[:, 0], [-0.4, 0.4])
+    assert multiclass.OneVsRestClassifier(clone).fit(X, three).score(X, three) > 0.9
+
+
+@pytest.mark.parametrize("kernel, name, values", [
+    (None, "sigma2", [1e-4, 2]),
+    (Gaussian(9), "sigma2", [1e-4, 2]),
+    (RBF(9), "length_scale", [0.01, 1]),
+    (functools.partial(rbf_kernel, gamma=9), "gamma", [1e4, 0.5]),
+])  # fmt: skip
+def test_a_search_tunes_a_parameter_of_the_kernel(kernel, name, values):
+    before = repr(kernel)
+    steps = pipeline.make_pipeline(SparseKOS(kernel, gamma=0.01, sparse=False))
+    grid = {f"sparsekos__kernel__{name}": values}
+    best = model_selection.GridSearchCV(steps, grid, cv=3, error_score="raise").fit(X, y)
+    close(best.best_estimator_[0].kernel_(X, X), dense_K(Gaussian(2), X, X))
+    steps.set_params(**best.best_params_)
+    assert repr(kernel) == before
+
+
+def test_with_metadata_routing_a_pipeline_scores_and_passes_on_what_is_requested():
+    folds, weights = np.arange(len(y)) % 2, (y == 1) * 1.0
+    plain = SparseKOS(**QUICK).fit(X, y, folds)
+    with config_context(enable_metadata_routing=True):
+        steps = pipeline.make_pipeline(preprocessing.StandardScaler(), SparseKOS(**QUICK))
+        search = model_selection.GridSearchCV(steps, {"sparsekos__lam": [0, 0.02]}, cv=2)
+        assert np.isfinite(search.fit(X, y).cv_results_["mean_test_score"]).all()
+        with pytest.raises(exceptions.UnsetMetadataPassedError):
+            steps.fit(X, y, folds=folds)
+        steps[-1].set_fit_request(folds=True).set_score_request(sample_weight=True)
+        steps = base.clone(steps).fit(X, y, folds=folds)
+        close(steps[-1].cv_weights_, plain.cv_weights_, 1e-7)
+        assert steps.score(X, y, sample_weight=weights) == np.mean(plain.predict(X[y == 1]) == 1)
+
+
+def test_the_iteration_cap_gives_a_convergence_warning():
+    with pytest.warns(exceptions.ConvergenceWarning, match="did not converge") as caught:
+        SparseKOS(lam=0.02, max_iter=1).fit(X, y)
+    assert caught[0].filename == __file__
