@@ -25,6 +25,7 @@ below, and give it numpy arrays of floats. MIT licence.
 """
 
 import contextvars
+import copy
 import functools
 import inspect
 import itertools
@@ -33,7 +34,7 @@ import numbers
 import sys
 import warnings
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, is_dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -861,6 +862,7 @@ class _Fit:
     gamma: float
     lam: float
     path: LambdaPath
+    w0: Array
     w: Array
     alpha: Array
     P: Array  # the projections of the training rows
@@ -871,24 +873,33 @@ class _Fit:
 
 @dataclass(eq=False)
 class SparseKOS:
-    """Sparse KOS, tuned by section 5, with scikit-learn's conventions.
+    """Sparse KOS, tuned by section 5, with scikit-learn's conventions. † marks what we add.
 
-    kernel        None: Gaussian, with σ² by section 5.1. Or any kernel(X, Z) -> matrix.
-    gamma         "stabilization", "gcv", "cv" (see `choose_kernel_and_gamma`), or a number.
-    lam           "cv": section 5.3. Or a number, or a sequence to cross-validate.
+    kernel        None: Gaussian, with σ² by section 5.1. Or a kernel(X, Z) -> matrix.
+    gamma         "stabilization", "gcv", a number, or "cv"† (see `choose_kernel_and_gamma`).
+    lam           "cv": section 5.3. Or a number, or a sequence to cross-validate, or "log"†:
+                  cross-validate 20 values spaced geometrically from 1e-4 λ_max to λ_max.
     sparse        False: plain KOS, with w = 1.
     standardize   Give each feature mean 0 and variance 1 on the training rows. The paper
-                  does not say so, but its Table 2 needs it.
-    rule          "lda", or "centroid" for section 2.4 as printed. See `log_odds`.
+                  does not say so, but its Table 2 needs it. One wild value then squeezes the
+                  rest of its column together: scale such data robustly, and pass False.
+    rule          "lda"†, or "centroid" for section 2.4 as printed. See `log_odds`.
     random_state  A seed or generator for the folds.
     verbose       Show progress on standard error.
     max_iter      The cap on the steps of Algorithm 1 in the final fit.
+    retune        True†: if the fit removes some features but not all, tune and fit once more
+                  on those that it kept. Parameters that you fixed stay fixed.
 
-    `fit` sets `classes_`, `weights_` (only |w| matters), `feature_importances_` (|w|),
+    Among many noise features use gamma="cv", lam="log", retune=True. It is much slower.
+
+    `fit` sets `classes_`, `weights_`, `feature_importances_` (|w|), `start_weights_`,
     `alpha_`, `kernel_`, `gamma_`, `lam_`, `n_iter_`, `mean_`, `scale_`, `n_features_in_`,
     `feature_names_in_` (from a data frame), and `lam_grid_`, `cv_errors_` and `cv_weights_`
-    (see `LambdaPath`; empty unless λ was cross-validated). `sparse_kos` at `kernel_`,
-    `gamma_` and `lam_`, on (X - mean_) / scale_, returns `weights_` exactly.
+    (see `LambdaPath`; empty unless λ was cross-validated). After a retune they describe the
+    second round, and `start_weights_`, otherwise all 1, is 0 for the columns left out of it.
+    This returns `weights_`, exactly, or after a retune up to rounding:
+
+        sparse_kos((X - mean_) / scale_, Y, kernel_, gamma_, lam_, w0=start_weights_).w
     """
 
     kernel: Kernel | None = None
@@ -900,13 +911,21 @@ class SparseKOS:
     random_state: Any = 0
     verbose: bool = False
     max_iter: int = 200
+    retune: bool = False
 
-    def fit(self, X: ArrayLike, y: ArrayLike) -> "SparseKOS":
-        """Choose σ², γ and λ, then run Algorithm 1 on all rows. A failure changes nothing."""
+    def fit(self, X: ArrayLike, y: ArrayLike, folds: ArrayLike | None = None) -> "SparseKOS":
+        """Choose σ², γ and λ, then run Algorithm 1 on all rows. A failure changes nothing.
+
+        `folds`, a fold number for each row, replaces the random folds. Use it to keep
+        related rows, such as those of one subject, together.
+        """
         X, labels, columns = _check_training(self, X, y)
         X, mean, scale = self._standardized(X)
         Y = indicator_matrix(labels)
-        fit = self._tune_and_fit(X, Y, self._folds(Y))
+        folds = self._random_folds(Y) if folds is None else _fold_numbers(folds, Y)
+        fit = self._tune_and_fit(X, Y, folds, self.kernel)
+        if self.retune and fit.w.any() and not fit.w.all():
+            fit = self._retuned(X, Y, folds, kept=fit.w != 0)
         _warn_if_poor(fit)
         self._store(fit, X, Y, labels, columns, mean, scale)
         return self
@@ -926,7 +945,11 @@ class SparseKOS:
         return log_odds(self.project(X), self._P, self._Y, self._rule)
 
     def predict_proba(self, X: ArrayLike) -> Array:
-        """The probability of each of `classes_`, (m, 2), if P(x) is normal in each class."""
+        """The probability of each of `classes_`, (m, 2), if P(x) is normal in each class.
+
+        The spread comes from the training rows, so this is overconfident when p is near n
+        or above. scikit-learn's `CalibratedClassifierCV` corrects it.
+        """
         odds = self.decision_function(X)
         return np.exp(-np.logaddexp(0, np.column_stack([odds, -odds])))
 
@@ -950,15 +973,16 @@ class SparseKOS:
 
     def _standardized(self, X: Array) -> tuple[Array, Array, Array]:
         """(X - mean) / scale, the mean and the scale. A constant column becomes exactly 0."""
+        constant = _constant_columns(X)
+        X = np.where(constant, X[0], X)
         mean, scale = np.zeros(X.shape[1]), np.ones(X.shape[1])
         if self.standardize:
-            constant = (X == X[0]).all(axis=0)
             unit = np.ldexp(0.5, np.frexp(np.abs(X).max(axis=0))[1])  # 2^k, against overflow
             mean = np.where(constant, X[0], (X / unit).mean(axis=0) * unit)
             scale = np.where(constant, 1, (X / unit).std(axis=0) * unit)
         return (X - mean) / scale, mean, scale
 
-    def _folds(self, Y: Array) -> Any:
+    def _random_folds(self, Y: Array) -> Any:
         """Stratified folds, or None if the options leave nothing to cross-validate."""
         if self.kernel is None or self.gamma == "cv" or self._tunes_lambda():
             return stratified_folds(Y, self.random_state)
@@ -967,14 +991,12 @@ class SparseKOS:
     def _tunes_lambda(self) -> bool:
         return self.sparse and not isinstance(self.lam, numbers.Real)
 
-    def _tune_and_fit(self, X: Array, Y: Array, folds: Any) -> _Fit:
+    def _tune_and_fit(self, X: Array, Y: Array, folds: Any, given: Kernel | None) -> _Fit:
         """Section 5 in order, then the run on all rows."""
         n, p = X.shape
         self._report(f"choosing the kernel and gamma on {n} rows, {p} features")
-        kernel, gamma = choose_kernel_and_gamma(
-            X, Y, folds, self.kernel, self.gamma, rule=self.rule
-        )
-        self._report(f"{kernel}, gamma = {gamma:.4g}")
+        kernel, gamma = choose_kernel_and_gamma(X, Y, folds, given, self.gamma, rule=self.rule)
+        self._report(f"{kernel if given is None else self.kernel}, gamma = {gamma:.4g}")
         path = self._lambda_path(X, Y, folds, kernel, gamma)
         fit = self._run(X, Y, kernel, gamma, path.lam, path)
         # The largest good λ is often near the one that removes everything. If the folds
@@ -986,6 +1008,18 @@ class SparseKOS:
         self._report(f"lambda = {fit.lam:.4g} keeps {np.count_nonzero(fit.w)} of {p} features")
         return fit
 
+    def _retuned(self, X: Array, Y: Array, folds: Any, kept: NDArray[np.bool_]) -> _Fit:
+        """A second round on the kept columns. The result has a place for every column."""
+        given = None if self.kernel is None else _on_kept_columns(self.kernel, kept)
+        fit = self._tune_and_fit(X[:, kept], Y, folds, given)
+        return replace(
+            fit,
+            kernel=fit.kernel if self.kernel is None else self.kernel,
+            w0=_widened(fit.w0, kept),
+            w=_widened(fit.w, kept),
+            path=replace(fit.path, weights=_widened(fit.path.weights, kept)),
+        )
+
     def _lambda_path(
         self, X: Array, Y: Array, folds: Any, kernel: Kernel, gamma: float
     ) -> LambdaPath:
@@ -994,7 +1028,12 @@ class SparseKOS:
         if not self._tunes_lambda():
             lam = float(given) if self.sparse else 0.0
             return LambdaPath(lam, np.empty(0), np.empty(0), np.empty((0, X.shape[1])))
-        grid = None if isinstance(given, str) else np.array(given, dtype=float, ndmin=1)
+        if not isinstance(given, str):
+            grid = np.array(given, dtype=float, ndmin=1)
+        elif given == "log":
+            grid = np.geomspace(1e-4, 1, 20) * lambda_max(_first_beta(X, Y, kernel, gamma))
+        else:
+            grid = None  # the paper's
         return choose_lambda(X, Y, folds, kernel, gamma, grid, rule=self.rule, report=self._report)
 
     def _run(
@@ -1008,7 +1047,8 @@ class SparseKOS:
             run = _kos(X, Y, kernel, gamma, lam=None)
             w, n_iter = np.where(X.any(axis=0), 1.0, 0.0), 1  # a column of zeros needs no weight
         P, beta = _training_projections(run.K, run.alpha), intercept(run.K, run.alpha)
-        return _Fit(kernel, gamma, lam, path, w, run.alpha, P, beta, n_iter, run.converged)
+        w0 = np.ones(len(w))
+        return _Fit(kernel, gamma, lam, path, w0, w, run.alpha, P, beta, n_iter, run.converged)
 
     def _store(
         self, fit: _Fit, X: Array, Y: Array, labels: NDArray[Any], columns: list[Any] | None,
@@ -1019,7 +1059,7 @@ class SparseKOS:
         self.mean_, self.scale_ = mean, scale
         self.kernel_, self.gamma_, self.lam_ = fit.kernel, fit.gamma, fit.lam
         self.weights_, self.feature_importances_ = fit.w, np.abs(fit.w)
-        self.alpha_, self.n_iter_ = fit.alpha, fit.n_iter
+        self.alpha_, self.n_iter_, self.start_weights_ = fit.alpha, fit.n_iter, fit.w0
         self.lam_grid_, self.cv_errors_ = fit.path.grid, fit.path.errors
         self.cv_weights_ = fit.path.weights
         self._X, self._Y, self._P, self._intercept = X, Y, fit.P, fit.intercept
@@ -1037,24 +1077,63 @@ class SparseKOS:
     _estimator_type = "classifier"  # scikit-learn before 1.6 reads this in place of the tags
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
-        """The constructor's arguments."""
+        """The constructor's arguments and no more, so that SparseKOS(**params) works."""
         return {name: getattr(self, name) for name in inspect.signature(type(self)).parameters}
 
     def set_params(self, **params: Any) -> "SparseKOS":
-        """Change constructor arguments. They take effect at the next `fit`."""
-        for name in params:
-            _one_of("a parameter's name", name, list(self.get_params()))
-        vars(self).update(params)
+        """Change constructor arguments, or the kernel's, as in kernel__sigma2. Then `fit`."""
+        vars(self).update(_resolved_params(self, params))
         return self
+
+    def set_fit_request(self, *, folds: bool | str | None) -> "SparseKOS":
+        """Whether scikit-learn's metadata routing passes `folds` to `fit`."""
+        return _request(self, "fit", "folds", folds)
+
+    def set_score_request(self, *, sample_weight: bool | str | None) -> "SparseKOS":
+        """Whether scikit-learn's metadata routing passes `sample_weight` to `score`."""
+        return _request(self, "score", "sample_weight", sample_weight)
+
+    def get_metadata_routing(self) -> Any:
+        """What those two have asked for, in scikit-learn's form."""
+        return _requests(self)
 
     def __sklearn_tags__(self) -> Any:
         return _tags()
 
 
+def _constant_columns(X: Array) -> NDArray[np.bool_]:
+    """Which columns vary by no more than rounding error, as 0.3 and 0.1 + 0.2 do."""
+    low, high = X.min(axis=0), X.max(axis=0)
+    size = np.maximum(abs(low), abs(high))
+    exact = (X == X.round()).all(axis=0) & (size <= 2**53)  # whole numbers have no such error
+    return high <= low + np.where(exact, 0, 16 * np.finfo(float).eps * size)
+
+
+def _widened(A: Array, kept: NDArray[np.bool_]) -> Array:
+    """A vector or matrix over the kept columns, with zeros put in for the others."""
+    wide = np.zeros((*A.shape[:-1], len(kept)))
+    wide[..., kept] = A
+    return wide
+
+
+def _on_kept_columns(kernel: Any, kept: NDArray[np.bool_]) -> Any:
+    """The kernel for X[:, kept]. It still sees all p columns: it may treat each in its own way."""
+
+    def matrix(X: Array, Z: Array) -> Array:
+        return kernel(_widened(X, kept), _widened(Z, kept))
+
+    def gradient(X: Array, w: Array, c: Array, K: Array) -> Array:
+        return np.asarray(kernel.gradient(_widened(X, kept), _widened(w, kept), c, K))[:, kept]
+
+    if hasattr(kernel, "gradient"):
+        vars(matrix)["gradient"] = gradient
+    return matrix
+
+
 def _warn_if_poor(fit: _Fit) -> None:
     if not fit.converged:
         message = f"Algorithm 1 did not converge in {fit.n_iter} iterations; raise max_iter"
-        warnings.warn(message, stacklevel=3)
+        warnings.warn(message, _sklearn_class("ConvergenceWarning", UserWarning), stacklevel=3)
     if not fit.w.any():
         message = f"every feature was removed (lam = {fit.lam:.4g}); predicting the larger class"
         warnings.warn(message, stacklevel=3)
@@ -1304,12 +1383,21 @@ def _check_options(model: SparseKOS) -> None:
     _one_of("gamma", model.gamma, ["stabilization", "gcv", "cv"], or_number=True)
     _one_of("sparse", model.sparse, [True, False])
     _one_of("standardize", model.standardize, [True, False])
+    _one_of("retune", model.retune, [True, False])
     _count("max_iter", model.max_iter)
     _seed(model.random_state)
-    if not (isinstance(lam, str) and lam == "cv"):
+    if not (isinstance(lam, str) and lam in ("cv", "log")):
         grid = np.array(lam, dtype=object, ndmin=1)
         usable = grid.size > 0 and all(_is_number(value) and value >= 0 for value in grid)
-        _require(usable, "lam", "be 'cv', a number >= 0 or a list of those", lam)
+        _require(usable, "lam", "be 'log', 'cv', a number >= 0 or a list of those", lam)
+
+
+def _fold_numbers(folds: Any, Y: Array) -> Array:
+    folds = _finite("folds", _array("folds", folds, "n", {"n": (len(Y), "y")}))
+    for row in np.flatnonzero(folds != folds.round()):
+        raise ValueError(f"folds must hold whole numbers, but has {folds[row]} at row {row}")
+    _check_folds(folds, Y)
+    return folds
 
 
 def _refuse_too_large(n: int, p: int, sparse: bool) -> None:
@@ -1367,6 +1455,8 @@ def _features(X: Any) -> Array:
 
 
 def _column_names(X: Any) -> list[Any] | None:
+    if hasattr(type(X), "column_names"):  # an Arrow table, whose `columns` are the data itself
+        return list(X.column_names)
     return list(X.columns) if hasattr(X, "columns") else None
 
 
@@ -1408,6 +1498,7 @@ _INSTEAD = {  # what to write, for the argument and the number of axes that a fi
     ("K_new", 1): "For one new point x write kernel([x], X), which has one row",
     ("P_new", 0): "For one new point write [P_new]",
     ("y_theta", 2): "Write Y @ optimal_scores(Y)",
+    ("folds", 0): "Give each row its fold number, as in np.arange(n) % 5",
 }
 
 
@@ -1415,6 +1506,8 @@ def _array(name: str, value: Any, axes: str, sizes: dict[str, tuple[int, str]]) 
     """The value as a float64 array with these axes. `sizes` has the lengths seen so far."""
     if name == "folds" and value is None:
         raise ValueError("folds are needed to choose lambda, the kernel or gamma")
+    if name == "folds" and (hasattr(value, "split") or inspect.isgenerator(value)):
+        raise ValueError(f"folds must be a fold number for each row, not a {type(value).__name__}")
     if name == "Y" and (shape := np.array(value, dtype=object).shape)[1:] in [(), (1,)]:
         raise ValueError(f"Y must have shape (n, 2), got {shape}. Write indicator_matrix(labels)")
     A = _real(name, value)
@@ -1505,6 +1598,52 @@ def _seed(rng: Any) -> Any:
 def _sklearn_class(name: str, base: type) -> Any:
     """scikit-learn's error or warning of this name if it is loaded; else the base of that class."""
     return getattr(sys.modules.get("sklearn.exceptions"), name, base)
+
+
+def _resolved_params(model: SparseKOS, params: dict[str, Any]) -> dict[str, Any]:
+    """The constructor arguments to change. The user's own kernel is never altered."""
+    own, inner = {}, {}
+    for name, value in params.items():
+        if name.startswith("kernel__"):
+            inner[name.removeprefix("kernel__")] = value
+        else:
+            own[_one_of("a parameter's name", name, list(model.get_params()))] = value
+    if inner:
+        own["kernel"] = _changed_kernel(own.get("kernel", model.kernel), inner)
+    return own
+
+
+def _changed_kernel(kernel: Any, params: dict[str, Any]) -> Any:
+    kernel = Gaussian(1) if kernel is None else kernel
+    if hasattr(kernel, "set_params"):
+        kernel = copy.deepcopy(kernel)
+        kernel.set_params(**params)
+        return kernel
+    if isinstance(kernel, functools.partial):
+        return functools.partial(kernel, **params)
+    if not is_dataclass(kernel) or isinstance(kernel, type):
+        raise ValueError(f"kernel {kernel!r} has no parameters to set; list whole kernels instead")
+    for name in params:
+        _one_of("a kernel parameter's name", name, list(inspect.signature(type(kernel)).parameters))
+    return replace(kernel, **params)
+
+
+def _requests(model: SparseKOS) -> Any:
+    from sklearn.utils.metadata_routing import MetadataRequest
+
+    if "_metadata_request" in vars(model):  # the name that scikit-learn's `clone` copies
+        return copy.deepcopy(vars(model)["_metadata_request"])
+    requests = MetadataRequest(owner=type(model).__name__)
+    requests.fit.add_request(param="folds", alias=None)
+    requests.score.add_request(param="sample_weight", alias=None)
+    return requests
+
+
+def _request(model: SparseKOS, method: str, argument: str, alias: Any) -> SparseKOS:
+    requests = _requests(model)
+    getattr(requests, method).add_request(param=argument, alias=alias)
+    vars(model)["_metadata_request"] = requests
+    return model
 
 
 def _tags() -> Any:

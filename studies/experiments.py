@@ -24,6 +24,8 @@ Tables = dict[str, tuple[Array, Any]]  # data set -> X, y as read from its file
 
 COMPARED = ["Sparse KOS", "KOS", "Sparse KOS, gamma=cv", "Sparse KOS, centroid", *methods.BASELINES]
 RIDGES = ["Sparse KOS", "Sparse KOS, GCV"]
+THOROUGH = ["Sparse KOS", "Kernel SVM, tuned C", "Sparse KOS, thorough"]
+ADDED_NOISE = [0, 8, 16, 24, 32, 48, 64, 128, 256]  # "model1+8" is Model 1 with 8 more columns
 EXPERIMENTS = {  # name -> data set -> methods
     "model1": {"model1": COMPARED},
     "model2": {"model2": COMPARED},
@@ -34,15 +36,24 @@ EXPERIMENTS = {  # name -> data set -> methods
     # Beyond the paper; these run only when named.
     "model1-quiet": {"model1-quiet": ["Sparse KOS", "KOS", "Sparse KOS, unscaled"]},
     "cancer": {"cancer": ["Sparse KOS", "Sparse KOS, gamma=cv"]},
+    "thorough": dict.fromkeys(["model1+16", "product", "model2", "climate", "cancer"], THOROUGH),
+    "noise": {f"model1+{count}": THOROUGH for count in ADDED_NOISE},
 }
 SECTION_6 = list(EXPERIMENTS)[:6]
-DEFAULT_SPLITS = {"credit": 20, "cancer": 30}  # 100 for the others
+DEFAULT_SPLITS = {"credit": 20, "cancer": 30, "thorough": 20, "noise": 20}  # otherwise 100
 
 
 def sample(name: str, seed: int, tables: Tables) -> tuple[Array, Any]:
     """The data of one replication. Simulations are drawn afresh; real data stays the same."""
     if name in ("model1", "model1-quiet"):
         return kos.simulate_model_1(seed, noise_variance=0.5 if name == "model1" else 0.25)
+    if name.startswith("model1+"):
+        rng = np.random.default_rng(seed)
+        X, y = kos.simulate_model_1(rng)
+        return np.hstack([X, rng.normal(size=(len(X), int(name.removeprefix("model1+"))))]), y
+    if name == "product":
+        X = np.random.default_rng(seed).normal(size=(300, 20))
+        return X, X[:, 0] * X[:, 1] > 0
     if name == "model2":
         return kos.simulate_model_2(seed)
     if name == "cancer":

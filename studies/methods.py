@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import time
 import warnings
 from collections.abc import Callable
 from typing import Any
@@ -31,6 +32,7 @@ KOS_OPTIONS: dict[str, dict[str, Any]] = {
     "Sparse KOS, GCV": {"gamma": "gcv"},
     "Sparse KOS, centroid": {"rule": "centroid"},
     "Sparse KOS, unscaled": {"standardize": False},
+    "Sparse KOS, thorough": {"gamma": "cv", "lam": "log", "retune": True},
 }
 
 
@@ -78,18 +80,20 @@ BASELINES: dict[str, Callable[[Array, Any, int], Any]] = {
 
 
 def evaluate(method: str, X: Array, y: Any, seed: int) -> dict[str, Any]:
-    """The test error in percent on split `seed`, and for KOS what it chose."""
+    """The test error in percent on split `seed`, the time taken, and for KOS what it chose."""
     X_train, X_test, y_train, y_test = split(X, y, seed)
     record: dict[str, Any] = {}
+    start = time.perf_counter()
     with threadpool_limits(1), warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        warnings.simplefilter("ignore", ConvergenceWarning)  # the paper fixes 100 epochs
         if method in KOS_OPTIONS:
             model = kos.SparseKOS(random_state=seed, **KOS_OPTIONS[method]).fit(X_train, y_train)
             record = {"gamma": model.gamma_, "weights": model.feature_importances_.tolist()}
         else:
+            warnings.simplefilter("ignore", ConvergenceWarning)  # the paper fixes 100 epochs
             scaler = StandardScaler().fit(X_train)
             X_train, X_test = scaler.transform(X_train), scaler.transform(X_test)
             model = BASELINES[method](X_train, y_train, seed).fit(X_train, y_train)
         error = 100 * float(np.mean(model.predict(X_test) != y_test))
+    record["seconds"] = time.perf_counter() - start
     return {"error": error, "warnings": [str(w.message) for w in caught], **record}

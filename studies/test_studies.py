@@ -94,7 +94,8 @@ def test_results_of_other_data_or_other_code_are_not_reused(fits, tmp_path, monk
 
 def test_several_jobs_give_the_results_of_one(tmp_path):
     one, two = (experiments.run("model1", ["KNN"], 2, {}, tmp_path / str(j), j) for j in (1, 2))
-    assert one == two and one["KNN"][0] != one["KNN"][1]
+    one, two = ([fit["error"] for fit in records["KNN"]] for records in (one, two))
+    assert one == two and one[0] != one[1]
 
 
 def test_the_credit_rows_are_3000_and_the_same_in_every_split():
