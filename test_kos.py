@@ -5,11 +5,12 @@ an optimality condition, an explicit feature map, or a sum done by hand.
 """
 
 import dataclasses
+import functools
 import math
 
 import numpy as np
 import pytest
-from hypothesis import given, target
+from hypothesis import given
 from hypothesis import strategies as st
 from numpy.linalg import inv, norm, pinv
 
@@ -38,32 +39,53 @@ from tests.literal import (
     lasso_by_enumeration,
     violation,
 )
-from tests.strategies import grid_of, lassos, powers, problems, seeded
+from tests.strategies import (
+    allow,
+    counterexample,
+    grid_of,
+    lassos,
+    powers,
+    problems,
+    seeded,
+    shares,
+    two_samples,
+)
 
 # ---- The ten lemmas -------------------------------------------------------------------------
 
 
+# `python -m pytest -k test_lemma` runs these. B is ‖θ*‖∞ + κτ, and `allow` makes room for rounding.
+# docs/paper-notes.md derives the corrected forms of Lemmas 5, 6 and 7.
+
+
 @seeded
-@given(lassos(), st.sampled_from([1, 1 + 1e-6, 1.5]))
-def test_lemma_1_weights_vanish_at_lambda_max(lasso, times):
+@given(lassos(), st.sampled_from([1, 1.5]))
+def test_lemma_1_no_weights_beat_zero_from_lambda_max_on(lasso, times):
+    """If λ ≥ 2‖β‖∞, then w = 0, where (14) is 0, minimises (14)."""
     Q, beta, start = lasso
     lam = times * kos.lambda_max(beta)
-    w = kos.coordinate_descent(Q, beta, lam, start)
-    assert min(kos.weight_objective(Q, beta, lam, v) for v in (w, start)) >= -100 * U * (
-        1 + norm(Q)
-    )
-    assert not kos.coordinate_descent(Q, beta, lam, 0 * start).any()
-    assert times == 1 or not w.any()
+    best = kos.coordinate_descent(Q, beta, lam, start)
+    assert 0 <= allow(min(kos.weight_objective(Q, beta, lam, w) for w in (best, start)))
+
+
+@seeded
+@given(lassos())
+def test_lemma_1_the_solver_returns_zero_from_lambda_max_on(lasso):
+    """Above λ_max, zero is the only minimiser of (14). At λ_max, (16) does not leave it."""
+    Q, beta, start = lasso
+    assert not kos.coordinate_descent(Q, beta, 1.000001 * kos.lambda_max(beta), start).any()
+    assert not kos.coordinate_descent(Q, beta, kos.lambda_max(beta), 0 * start).any()
 
 
 @seeded
 @given(lassos(), st.sampled_from([0, 0.5, 0.999]))
 def test_lemma_1_converse_zero_is_no_minimiser_below_lambda_max(lasso, times):
+    """If λ < 2‖β‖∞, the minimiser of (14) does better than w = 0."""
     Q, beta, start = lasso
     lam = times * kos.lambda_max(beta)
     w = kos.coordinate_descent(Q, beta, lam, start)
-    assert kos.weight_objective(Q, beta, lam, w) < 0
     assert abs(w).max() <= 1 and violation(Q, beta, lam, w) <= 1e-9 * abs(Q).sum() + 100 * U
+    assert kos.weight_objective(Q, beta, lam, w) < 0
 
 
 def test_lemma_1_zero_need_not_be_the_only_minimiser():
@@ -74,21 +96,20 @@ def test_lemma_1_zero_need_not_be_the_only_minimiser():
 @seeded
 @given(problems())
 def test_lemma_2_operator_norm_is_at_most_one_over_n_gamma(e):
+    """M = {(CKC)² + nγ CKC}⁻ CKC, which takes the scores to α, has ‖M‖ ≤ 1/(nγ)."""
     basis, d, _ = np.linalg.svd(dense_CKC(e.K))
     basis = basis[:, d > 1e-10 * norm(e.K, 2)]  # M is 0 outside the range of CKC
     M = np.array([kos.solve_alpha(e.K, v, e.gamma, eps=0) for v in basis.T] + [0 * e.y])
-    ratio = norm(M, 2) * e.n * e.gamma
-    target(ratio)
-    assert ratio <= 1 + e.tol
+    assert norm(M, 2) * e.n * e.gamma <= allow(1, e.tol)
 
 
 @seeded
 @given(problems())
-def test_lemma_3_holds_with_half_of_each_printed_bound(e):
-    f = kos.rkhs_norm(e.K, kos.solve_alpha(e.K, e.y, e.gamma, eps=0))
-    for name, ratio in [("1/(2√γ)", 2 * f * e.gamma**0.5), ("κ/γ", f * e.gamma / e.kappa)]:
-        target(ratio, label=name)
-        assert ratio**2 <= 1 + 4 * e.tol
+def test_lemma_3_the_ridge_bounds_the_norm_of_the_fit(e):
+    """‖f̂‖ ≤ 1/√γ and ‖f̂‖ ≤ 2κ/γ. Even half of each bound holds."""
+    alpha = kos.solve_alpha(e.K, e.y, e.gamma, eps=0)
+    bound = min(1 / np.sqrt(e.gamma), 2 * e.kappa / e.gamma) / 2
+    assert kos.rkhs_norm(e.K, alpha) <= allow(bound, 2 * e.tol)
 
 
 def test_lemma_2_and_the_halved_bounds_of_lemma_3_are_attained():
@@ -99,29 +120,168 @@ def test_lemma_2_and_the_halved_bounds_of_lemma_3_are_attained():
     close(2e6 * kos.solve_alpha(K, y, 1e6, eps=0), y, 2e-6)
 
 
-@seeded
-@given(problems(), powers(-2, 1), st.integers(1, 19), grid_of(2, 1), powers(-3, 0))
-def test_lemma_8_close_functions_have_close_risks(e, tau, twentieths, betas, step):
-    theta = kos.population_scores(twentieths / 20)
-    radius = abs(theta).max() + e.kappa * tau
-    f, g = (a * tau / max(tau, kos.rkhs_norm(e.K, a)) for a in (e.alpha, e.alpha + step * e.y))
-    beta, other = radius * betas[0], radius * np.clip(betas[0] + step * betas[1], -1, 1)
-    eps = max(norm(e.K @ centering(e.n) @ (f - g)) / e.n**0.5, abs(beta - other))
-    risks = [kos.modified_empirical_risk(e.K, e.Y @ theta, *h) for h in [(f, beta), (g, other)]]
-    bound = 8 * eps * radius + 100 * U * radius * (radius + norm(e.K) * (norm(f) + norm(g)))
-    target(abs(risks[0] - risks[1]) / bound)
-    assert abs(risks[0] - risks[1]) <= bound
+def risk(s, f, beta, rows):
+    return kos.expected_risk(s.K, s.scores, f, beta, rows)
+
+
+def distance(s, f, g, rows):
+    """‖f - g‖ in L²(T_x): the root mean square of f(x) - g(x) on these rows."""
+    return np.sqrt(kos.expected_risk(s.K, 0 * s.scores, f - g, 0, rows))
+
+
+def gap(s, f, beta):
+    return risk(s, f, beta, s.first) - risk(s, f, beta, s.second)
 
 
 @seeded
-@given(problems())
-def test_lemma_9_a_net_for_all_rows_is_a_root_2_net_for_half(e):
-    m = e.n // 2 * 2  # the risk of f - f_j against scores of 0 is their squared distance
-    K, zero, alpha = e.K[:m, :m], np.zeros(m), e.alpha[:m]
-    whole = kos.modified_empirical_risk(K, zero, alpha, 0)
-    half = kos.expected_risk(K, zero, alpha, 0, np.repeat([2 / m, 0], m // 2))
-    target(half / whole if whole else 0)
-    assert half <= 2 * whole * (1 + 10 * m * U)
+@given(two_samples())
+def test_lemma_4_the_nets_keep_half_of_a_gap(s):
+    """If two samples' risks differ by ε/2 at (f, β), they differ by ε/4 at any point of the nets
+    within ε/(√2 c) of f and ε/c of β, where c = 64B. So the second event is the likelier.
+    """
+    (f, g), (beta, other) = s.fs, s.betas
+    eps, c = 2 * abs(gap(s, f, beta)), 64 * s.B
+    f_net = f + (g - f) * min(1, eps / (np.sqrt(2) * c) / max(distance(s, f, g, s.both), 1e-9))
+    beta_net = beta + np.clip(other - beta, -eps / c, eps / c)
+    assert eps / 4 <= allow(np.sign(gap(s, f, beta)) * gap(s, f_net, beta_net))
+
+
+def binomial(n, pi1):
+    """The exact log P(n₁ = k), for k = 0, ..., n."""
+    k = np.arange(n + 1)
+    log_choose = np.r_[0, np.cumsum(np.log((n - k[:-1]) / k[1:]))]
+    return log_choose + k * np.log(pi1) + (n - k) * np.log(1 - pi1)
+
+
+def log_chance(n, pi1, event):
+    return np.logaddexp.reduce(binomial(n, pi1)[event], initial=-np.inf)
+
+
+def chance_of_gap(n, pi1, step, size):
+    """P(gap > size) for two samples of n from two rows, whose losses are `step` apart."""
+    chances = np.exp(binomial(n, pi1))
+    return np.convolve(chances, chances[::-1])[step * np.arange(-n, n + 1) / n > size].sum()
+
+
+@seeded
+@given(two_samples(functions=1), st.integers(1, 1500), shares, powers(-1, 0))
+def test_lemma_5_a_large_gap_is_unlikely_with_512_for_128(s, n, pi1, size):
+    """At each point of the nets, P(gap > ε/4) ≤ exp(-nε²/(512B⁴)). The lemma sums over them."""
+    rows, eps = np.eye(len(s.K)), 4 * size * s.B**2
+    step = risk(s, s.fs[0], s.betas[0], rows[0]) - risk(s, s.fs[0], s.betas[0], rows[-1])
+    assert chance_of_gap(n, pi1, step, eps / 4) <= np.exp(-n * eps**2 / (512 * s.B**4))
+
+
+def test_lemma_5_as_printed_has_a_counterexample():
+    """With τ = 0 and π₁ = ½, B is 1 and N_ε is 1 + 2/ε. Every net has a β below ε/64 - 1."""
+
+    def holds(n, eps, constant=128):
+        K, scores, beta = np.eye(2), kos.population_scores(0.5), eps / 64 - 1
+        first, second = (kos.expected_risk(K, scores, [0, 0], beta, row) for row in np.eye(2))
+        bound = (1 + 2 / eps) * np.exp(-n * eps**2 / constant)
+        return chance_of_gap(n, 0.5, first - second, eps / 4) <= bound
+
+    found = counterexample(st.tuples(st.integers(1, 1500), powers(-1, 0)), holds)
+    assert holds(*found, constant=512) and not holds(*found)
+
+
+@functools.cache
+def ratios(n):
+    """√(n₂/n₁), √(n₁/n₂) and their squares, a row for each n₁ from 1 to n - 1."""
+    roots = np.abs([kos.optimal_scores(np.repeat(np.eye(2), [k, n - k], 0)) for k in range(1, n)])
+    return np.hstack([roots, roots**2])
+
+
+def misses(n, pi1):
+    roots = abs(kos.population_scores(pi1))
+    return abs(ratios(n) - np.r_[roots, roots**2]).max(axis=1)
+
+
+sizes = st.sampled_from([2, 5, 20, 100, 500, 2000])
+
+
+@seeded
+@given(sizes, shares, powers(-1, 0))
+def test_lemma_6_the_ratios_of_class_sizes_settle_for_eps_up_to_1(n, pi1, eps):
+    """For ε ≤ 1, n₁/n₂, n₂/n₁ or their roots miss their limits by more than ε with probability
+    at most 2 exp(-C₂nε²), where C₂ = π_min⁴/2. An empty class counts as a miss.
+    """
+    missed, c2 = np.r_[True, misses(n, pi1) > eps, True], min(pi1, 1 - pi1) ** 4 / 2
+    assert log_chance(n, pi1, missed) <= np.log(2) - c2 * n * eps**2
+
+
+@pytest.mark.parametrize("c1, c2", [(2, 0.01), (1e6, 1e-5)])
+def test_lemma_6_as_printed_has_a_counterexample_however_generous_the_constants(c1, c2):
+    """The paper allows every ε. Here an empty class does not even count as a miss."""
+
+    def holds(n, eps):
+        missed = np.r_[False, misses(n, 0.5) > eps, False]
+        return log_chance(n, 0.5, missed) <= np.log(c1) - c2 * n * eps**2
+
+    _, eps = counterexample(st.tuples(sizes, powers(-1, 3)), holds)
+    assert eps > 1
+
+
+def log_chance_of_mean_score(n, pi1, eps):
+    """log P((mean of Yθ*)² > ε)."""
+    n1 = np.arange(n + 1)
+    mean = np.c_[n1, n - n1] @ kos.population_scores(pi1) / n
+    return log_chance(n, pi1, mean**2 > allow(eps))
+
+
+@seeded
+@given(st.integers(1, 2000), shares, powers(-3, 1))
+def test_lemma_7_the_mean_score_is_small_with_the_corrected_exponent(n, pi1, eps):
+    """P((mean of Yθ*)² > ε) ≤ 2 exp(-2nεπ₁π₂)."""
+    assert log_chance_of_mean_score(n, pi1, eps) <= np.log(2) - 2 * n * eps * pi1 * (1 - pi1)
+
+
+def test_lemma_7_as_printed_has_a_counterexample():
+    """The paper has 2 exp(-nε/‖θ*‖∞)."""
+
+    def holds(n, pi1, eps):
+        largest = abs(kos.population_scores(pi1)).max()
+        return log_chance_of_mean_score(n, pi1, eps) <= np.log(2) - n * eps / largest
+
+    assert not holds(*counterexample(st.tuples(st.integers(1, 200), shares, powers(-3, 1)), holds))
+
+
+@seeded
+@given(two_samples(), powers(-3, 0), powers(-3, 0))
+def test_lemma_8_close_functions_have_close_risks(s, f_step, beta_step):
+    """If f and β each move by at most ε, the modified risk moves by at most 8εB."""
+    (f, towards), (beta, beta_towards) = s.fs, s.betas  # any direction that stays admissible
+    g, other = f + f_step * (towards - f), beta + beta_step * (beta_towards - beta)
+    eps = max(distance(s, f, g, s.both), abs(beta - other))
+    assert abs(risk(s, f, beta, s.both) - risk(s, g, other, s.both)) <= allow(8 * eps * s.B)
+
+
+@seeded
+@given(two_samples(functions=6), st.integers(1, 3))
+def test_lemma_9_a_net_for_all_rows_is_a_root_2_net_for_half(s, size):
+    """An ε-net with respect to all 2n rows is a √2 ε-net with respect to the first n."""
+    net = s.fs[:size]
+
+    def radius(rows):  # how far a function can be from its nearest point of the net
+        return max(min(distance(s, f, point, rows) for point in net) for f in s.fs)
+
+    assert radius(s.first) <= allow(np.sqrt(2) * radius(s.both))
+
+
+@seeded
+@given(two_samples(functions=25), powers(-1, 0))
+def test_lemma_10_a_ball_has_a_small_net(s, share):
+    """Under Assumption 2, the least ε-net of H_τ has log M ≤ Cτ²/ε², with C = 2.04κ².
+
+    Functions 2ε apart need a point each, so they bound M from below. Volumes bound it from above.
+    """
+    eps, apart = share * s.kappa * s.tau / 2, []
+    for f in s.fs:
+        if all(distance(s, f, g, s.both) >= 2 * eps for g in apart):
+            apart.append(f)
+    axes = s.tau * np.sqrt(np.linalg.eigvalsh(s.K / len(s.K)).clip(0))
+    by_volume = np.log(55 / 12 * axes[axes > 0.8 * eps] / eps).sum()
+    assert np.log(len(apart)) <= by_volume <= 2.04 * (s.kappa * s.tau / eps) ** 2
 
 
 # ---- Other claims in the text ---------------------------------------------------------------

@@ -1,15 +1,22 @@
-"""Watch the paper's 10 lemmas and 6 theorems hold, or fail: `python theory_checks.py`.
+"""Watch the paper's 10 lemmas and 6 theorems hold, or fail.
+
+    python theory_checks.py            all 16
+    python theory_checks.py lemma_7    one, or several
 
 There is one function for each claim. Its keywords are the claim's constants, or the estimator
 that it speaks of: change one and see the check object. docs/paper-notes.md has the derivations.
 An experiment can refute a claim but not prove it, so "holds" means "in every case tried".
+The report, which includes the docstrings of those functions, is ASCII so that any console shows it.
 """
 
 from __future__ import annotations
 
+import inspect
 import math
+import re
 import sys
-from collections.abc import Callable, Iterator
+import textwrap
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,9 +30,9 @@ ROUNDING = 1 + 1e-6  # allowed on a ratio that can reach its bound
 
 
 class Result(NamedTuple):
-    claim: str
-    measured: str
-    bound: str
+    claim: str  # what the paper states
+    measured: str  # what came out
+    bound: str  # how that compares with the bound
     verdict: str
 
 
@@ -70,6 +77,17 @@ def risk(fit: Fit, share: Array = MASS) -> float:
     return kos.expected_risk(K, SCORES, *fit, share)
 
 
+def _best_risk(features: Array, scores: Array, mass: Array, tau: float) -> float:
+    """The least risk with ‖f‖ ≤ τ, without kos.py: gradient steps, each pulled back to the ball."""
+    features, scores = features - mass @ features, scores - mass @ scores  # the best β does this
+    H, g = features.T @ (mass[:, None] * features), features.T @ (mass * scores)
+    f = np.zeros(len(g))
+    for _ in range(1000):
+        f -= (H @ f - g) / np.trace(H)
+        f *= tau / max(tau, float(np.linalg.norm(f)), 1e-300)
+    return float(mass @ (scores - features @ f) ** 2)
+
+
 def admissible(count: int = 4000) -> tuple[Array, Array]:
     """Many f in H_τ and β in I_τ, most on the boundary. Maxima over them stand in for suprema."""
     rng = np.random.default_rng(0)
@@ -84,6 +102,24 @@ def losses(f: Array, beta: Array) -> Array:
     return (SCORES - beta[:, None] - f @ PHI.T) ** 2
 
 
+# ---- A fair coin, the hardest case for several bounds ----------------------------------------
+#
+# Each class has probability ½, x is 1 in class 1 and -1 in class 2, and k(x, z) = xz. So f is
+# a slope, and B = 1 + τ. At f = -τ and β = -B the loss is 4B² or 0, the widest range possible.
+
+_COIN_K = np.array([[1.0, -1.0], [-1.0, 1.0]])
+
+
+def _coin_gap(f: float, beta: float) -> float:
+    """The loss on a row of class 1, less the loss on a row of class 2."""
+    scores, alpha = kos.population_scores(0.5), np.array([f, -f]) / 2
+    first, second = (kos.expected_risk(_COIN_K, scores, alpha, beta, row) for row in np.eye(2))
+    return first - second
+
+
+# ---- Real rows and the real fit --------------------------------------------------------------
+
+
 def problems() -> Iterator[tuple[Array, Array, float]]:
     """K, Yθ̂ and γ of small KOS problems with κ = 1."""
     rng = np.random.default_rng(0)
@@ -96,6 +132,30 @@ def problems() -> Iterator[tuple[Array, Array, float]]:
         yield gram, labels @ kos.optimal_scores(labels), 10 ** rng.uniform(-3, 2)
 
 
+def _real_fits(n: int) -> Array:
+    """R(f̂, β̂), R(f*, β*) and R_emp(f̂), a row for each of 20 fits of `SparseKOS` on n rows.
+
+    The population is 300 draws of Model 1. The fit takes γ, so τ is ‖f̂‖, as below (9).
+    """
+    X, y = kos.simulate_model_1(0)
+    kernel, mass = kos.Gaussian(2.0), np.full(len(X), 1 / len(X))
+    pi1 = np.mean(y == 1)
+    scores = ((y == 1) - pi1) / math.sqrt(pi1 * (1 - pi1))  # yᵀθ*
+    d, U = np.linalg.eigh(np.exp(-((X[:, None] - X) ** 2).sum(axis=2) / 2.0))
+    features, risks = U[:, d > 1e-3] * np.sqrt(d[d > 1e-3]), []
+    for rows in np.random.default_rng(n).choice(len(X), (20, n)):
+        fit = kos.SparseKOS(kernel, 0.05, sparse=False, standardize=False).fit(X[rows], y[rows])
+        gram, labels = kernel(X[rows], X[rows]), kos.indicator_matrix(y[rows])
+        expected = mass @ (scores - fit.project(X)) ** 2
+        best = _best_risk(features, scores, mass, tau=kos.rkhs_norm(gram, fit.alpha_))
+        empirical = kos.empirical_risk(gram, labels @ kos.optimal_scores(labels), fit.alpha_)
+        risks.append([expected, best, empirical])
+    return np.array(risks)
+
+
+# ---- Judging probabilities and rates ---------------------------------------------------------
+
+
 def log_binomial(n: int, p: float, event: Callable[[Array], Any]) -> float:
     """The exact log P(event(N)) for N ~ Binomial(n, p)."""
     k = np.arange(n + 1.0)
@@ -105,14 +165,36 @@ def log_binomial(n: int, p: float, event: Callable[[Array], Any]) -> float:
     return float(np.logaddexp.reduce(log_pmf[event(k)], initial=-np.inf))
 
 
+def _decay(gaps: dict[int, Any], power: float) -> tuple[str, bool]:
+    """From gaps at several n: does their 90% quantile fall as fast as n^power, at every step?"""
+    sizes, q = list(gaps), np.array([np.quantile(values, 0.9) for values in gaps.values()])
+    slopes = np.diff(np.log(np.maximum(q, 1e-14))) / np.diff(np.log(sizes))
+    slope = np.where(q[1:] <= 1e-14, -np.inf, slopes).max()  # a gap of 0 cannot fall further
+    ends = f"{q[0]:.2g} at n = {sizes[0]:,} and {q[-1]:.2g} at n = {sizes[-1]:,}"
+    return f"9 gaps in 10 are below {ends}, a fall like n^{slope:.2f}.", slope <= power + 0.05
+
+
 def rate(claim: str, quantity: Callable[[Array], float], power: float) -> Result:
-    """For a claim with unknown constants: does the 90% quantile fall as fast as n^power?"""
-    sizes = [100, 1000, 10_000, 100_000]
-    q = [np.quantile([quantity(share) for share in samples(n)], 0.9) for n in sizes]
-    slope = np.polyfit(np.log(sizes), np.log(q), 1)[0] if min(q) > 0 else math.nan
-    measured = f"90% quantile {q[0]:.2g} at n = 100, {q[-1]:.2g} at 100,000: rate n^{slope:.2f}"
-    bound = f"constants not given; the rate must be n^{power} or faster"
-    return Result(claim, measured, bound, CONSISTENT if slope <= power + 0.05 else FAILS)
+    """For a claim with unknown constants, on the six-point population: is the rate n^power?"""
+    gaps = {n: [quantity(share) for share in samples(n, 1000)] for n in (100, 10**4, 10**6)}
+    measured, fast = _decay(gaps, power)
+    bound = f"The paper names no constants, so only its rate, n^{power}, can be checked."
+    return Result(claim, measured, bound, CONSISTENT if fast else FAILS)
+
+
+def _with_real_fits(result: Result, other: int) -> Result:
+    """Add the rate at which R(f̂, β̂) nears column `other` of `_real_fits`."""
+    fits = {n: _real_fits(n) for n in (30, 480)}
+    measured, fast = _decay({n: abs(R[:, 0] - R[:, other]) for n, R in fits.items()}, -0.25)
+    return result._replace(
+        measured=f"Six points: {result.measured} Model 1: {measured}",
+        verdict=result.verdict if fast else FAILS,
+    )
+
+
+def _sharp(worst: float, bound: float) -> bool:
+    """For a bound that can be attained: is it approached, as well as not exceeded?"""
+    return 0.95 * bound <= worst <= bound * ROUNDING
 
 
 def tail(values: Array, bound: Callable[[float], float]) -> tuple[str, str, bool]:
@@ -128,180 +210,251 @@ def tail(values: Array, bound: Callable[[float], float]) -> tuple[str, str, bool
 
 
 def lemma_1(lambda_max: Callable[[Array], float] = kos.lambda_max) -> Result:
+    """Used for: the top of the grid of lambda in section 5.3.
+
+    Tried: coordinate descent on 300 random problems, at lambda_max and 1% below it.
+    """
     rng, at, below = np.random.default_rng(0), list[float](), list[float]()
     for _ in range(300):
         Q, beta = kos.linearized_Q(rng.normal(size=(rng.integers(2, 8), 4))), rng.normal(size=4)
         for values, lam in [(at, lambda_max(beta)), (below, 0.99 * lambda_max(beta))]:
             w = kos.coordinate_descent(Q, beta, lam, np.ones(4))
             values.append(kos.weight_objective(Q, beta, lam, w))
+    ties, beats = np.sum(np.abs(at) < 1e-12), np.sum(np.array(below) < 0)
     return Result(
-        "w = 0 minimises (14) once lambda reaches lambda_max",
-        f"least value of (14) {min(at):.1g}; at 0.99 lambda_max never above {max(below):.1g}",
-        "0, the value at w = 0",
-        HOLDS if min(at) > -1e-12 and max(below) < 0 else FAILS,
+        "Once lambda reaches lambda_max = 2 max|beta_k|, w = 0 minimises (14): all features go.",
+        f"At lambda_max the solver ends at the value of w = 0 in {ties} problems. "
+        f"Just below, it finds a better w in {beats}.",
+        "Both should be 300: lambda_max is enough, and nothing less is.",
+        HOLDS if ties == beats == 300 else FAILS,
     )
 
 
 def lemma_2(constant: float = 1) -> Result:
+    """Used for: the second bound of Lemma 3.
+
+    Tried: M, built column by column from (5), in 1,000 small problems.
+    """
     worst = 0.0
     for gram, _, gamma in problems():
-        CKC, n = kos.centered_kernel(gram), len(gram)
-        basis, d, _ = np.linalg.svd(CKC)  # M is 0 outside the range of CKC
-        M = [kos.solve_alpha(gram, v, gamma, eps=0) for v in basis.T[d > 1e-9]] + [np.zeros(n)]
+        n = len(gram)
+        M = [kos.solve_alpha(gram, unit, gamma, eps=1e-10) for unit in np.eye(n)]
         worst = max(worst, float(np.linalg.norm(M, 2)) * n * gamma)
     return Result(
-        "the map M from scores to alpha has norm at most 1/(n gamma)",
-        f"largest n gamma |M| {worst:.4f}",
-        f"{constant}",
-        HOLDS if worst <= constant * ROUNDING else FAILS,
+        "The matrix M that turns the scores into alpha stretches no vector by more than "
+        "1/(n gamma). So the ridge keeps alpha small.",
+        f"The largest stretch is {worst:.4f}/(n gamma).",
+        f"It must not pass {constant}, and should come close to 1.",
+        HOLDS if worst <= constant * ROUNDING and _sharp(worst, 1) else FAILS,
     )
 
 
 def lemma_3(first: float = 1, second: float = 2) -> Result:
-    norms = [(kos.rkhs_norm(G, kos.solve_alpha(G, y, g, eps=0)), g) for G, y, g in problems()]
-    a, b = max(f * g**0.5 for f, g in norms), max(f * g for f, g in norms)
+    """Used for: tying gamma in (7) to the radius tau in (9), of which the theorems speak.
+
+    Tried: the fitted f in 1,000 small problems with kappa = 1.
+    """
+    by_root, by_gamma = 0.0, 0.0
+    for gram, y_theta, gamma in problems():
+        norm = kos.rkhs_norm(gram, kos.solve_alpha(gram, y_theta, gamma, eps=0))
+        by_root, by_gamma = max(by_root, norm * gamma**0.5), max(by_gamma, norm * gamma)
+    within = by_root <= first * ROUNDING and by_gamma <= second * ROUNDING
     return Result(
-        "the fitted f has norm at most 1/sqrt(gamma), and at most 2 kappa/gamma",
-        f"largest |f| sqrt(gamma) {a:.3f}, largest |f| gamma/kappa {b:.3f}",
-        f"{first} and {second}; half of each printed bound holds too",
-        HOLDS if a <= first * ROUNDING and b <= second * ROUNDING else FAILS,
+        "The fitted f has norm at most 1/sqrt(gamma), and at most 2 kappa/gamma.",
+        f"The largest norms are {by_root:.3f}/sqrt(gamma) and {by_gamma:.3f} kappa/gamma.",
+        f"They must not pass {first} and {second}, and should come close to 0.5 and 1: "
+        "half of each printed bound is the sharp one.",
+        HOLDS if within and _sharp(by_root, 0.5) and _sharp(by_gamma, 1) else FAILS,
     )
 
 
 def lemma_4(c: float = 64 * B) -> Result:
-    """Sample by sample, which implies the inequality of probabilities. The net is a lattice."""
-    f, beta = admissible()
-    table, worst = losses(f, beta), 0.0
-    for difference in samples(100) - samples(100, seed=1):
-        gaps = table @ difference
-        i, eps = [gaps.argmax()], 1.999 * gaps.max()  # about the largest ε that this gap exceeds
-        f_step, beta_step = eps / (math.sqrt(2) * c) / math.sqrt(3), eps / c
-        on_net = losses(np.trunc(f[i] / f_step) * f_step, np.trunc(beta[i] / beta_step) * beta_step)
-        worst = max(worst, (gaps.max() - on_net[0] @ difference) / eps)
+    """Used for: replacing infinitely many (f, beta) by finitely many, in Theorem 3.
+
+    Tried: the coin, with a row of each class as the two samples, and with nets that stay as
+    far from the worst (f, beta) as they may.
+    """
+
+    def kept(times_B: float) -> float:  # the share of the largest gap that the nets still see
+        shares = []
+        for tau in (0.01, 1, 100):
+            gap = _coin_gap(-tau, -(1 + tau))
+            radius = 2 * gap / (times_B * (1 + tau))  # ε/c, at the largest ε that the gap allows
+            f, beta = min(radius / math.sqrt(2) - tau, 0), min(radius - (1 + tau), 0)
+            shares.append(_coin_gap(f, beta) / gap)
+        return min(shares)
+
+    least = next((times for times in range(1, 1000) if kept(times) > 0.5), math.inf)
     return Result(
-        "a gap above eps/2 between two samples' risks stays above eps/4 on the nets",
-        f"moving to the nets loses at most {worst:.4f} eps",
-        "0.25 eps",
-        HOLDS if worst < 0.25 else FAILS,
+        "If two samples' risks differ by more than eps/2 at some (f, beta), they differ by more "
+        "than eps/4 at a point of two nets, of radius about eps/c with c = 64 B.",
+        f"With c = {c / B:.3g} B the nets see {kept(c / B):.0%} of the gap; half is needed.",
+        f"This case passes from c = {least} B on, a slack of {c / B / least:.1f} times. "
+        "So it is no evidence for the 64 itself.",
+        HOLDS if kept(c / B) > 0.5 else FAILS,
     )
 
 
 def lemma_5(printed: float = 128, corrected: float = 512) -> Result:
-    """With π₁ = ½, ε = 1 and τ = 0.001, {0} is a net of H_τ, and any net of I_τ has a β > 0.98.
+    """Used for: the exponent of Theorem 3, which is true all the same.
 
-    There the gap is 4β (N - n) / n with N ~ Binomial(2n, ½), so its tail is exact. N_ε does not
-    depend on n, so no constant C₁ makes up for a wrong exponent.
+    Tried: the coin, with eps = 1 and tau = 0.001. Then f = 0 is a net, any net of intercepts
+    has one below -0.98, and the chance of a gap there is an exact binomial sum. N does not
+    depend on n, so we compare how fast that chance falls, from n = 10,000 to 20,000.
     """
+    gap = _coin_gap(0, -0.98)
 
-    def exponent(n: int) -> float:
-        return -log_binomial(2 * n, 0.5, lambda N: 4 * 0.98 * (N - n) / n > 1 / 4)
+    def log_chance(n: int) -> float:  # class 1 in one sample and class 2 in the other: N rows
+        return log_binomial(2 * n, 0.5, lambda N: gap * (N - n) / n > 1 / 4)
 
-    needed = 10_000 / 1.001**4 / (exponent(20_000) - exponent(10_000))
-    gaps = losses(*admissible()) @ (samples(10_000) - samples(10_000, seed=1)).T
-    seen, bound, ok = tail(  # with the least possible N_ε, which only strengthens the claim
-        4 * gaps.max(axis=0), lambda e: (1 + 2 * B / e) * math.exp(-1e4 * e**2 / (corrected * B**4))
-    )
+    needed = 10_000 / 1.001**4 / (log_chance(10_000) - log_chance(20_000))
     return Result(
-        f"P(largest gap on the nets > eps/4) <= N exp(-n eps^2/({printed} B^4))",
-        f"an exact tail needs {needed:.0f} for {printed}; at n = 10,000, {seen}",
-        f"with {corrected}: {bound}",
-        FAILS if not ok or needed > corrected else CORRECTED if needed > printed else HOLDS,
+        "Two samples' risks differ by more than eps/4 somewhere on those nets with probability "
+        f"at most N exp(-n eps^2/({printed} B^4)). N counts the points of the nets.",
+        f"The chance falls like exp(-n eps^2/({needed:.0f} B^4)).",
+        f"A larger constant means a slower fall, so none below {needed:.0f} can be true. "
+        f"The proof gives {corrected}; this case does not show that so much is needed.",
+        FAILS if not needed <= corrected else CORRECTED if needed > printed else HOLDS,
     )
 
 
-def lemma_6(c2: float = min(PI1, 1 - PI1) ** 4 / 2) -> Result:
-    """Corrected: for ε ≤ 1 both bounds hold with C₁ = 2 and C₂ = π_min⁴ / 2."""
+def lemma_6(
+    c2: float = min(PI1, 1 - PI1) ** 4 / 2, large_eps: Callable[[int], float] = lambda n: n / 4
+) -> Result:
+    """Used for: Theorem 6, where the sample's scores are swapped for the population's.
 
-    def log_tail(n: int, eps: float, power: float) -> float:
-        def event(n1: Array) -> Any:
-            with np.errstate(divide="ignore"):
-                odds, truth = (n1 / (n - n1)) ** power, (PI1 / (1 - PI1)) ** power
-                return np.maximum(abs(odds - truth), abs(1 / odds - 1 / truth)) > eps
-
-        return log_binomial(n, PI1, event)
-
-    floor = log_tail(20, 1e3, 1)
-    stuck = floor > -math.inf and floor == log_tail(20, 1e9, 1) == log_tail(20, 1e9, 0.5)
-    cases = [
-        (n, e, power) for n in (20, 200, 2000, 20_000) for e in (0.1, 0.3, 1) for power in (1, 0.5)
-    ]
-    best = min((math.log(2) - log_tail(n, e, power)) / (n * e**2) for n, e, power in cases)
+    Tried: exact binomial sums with C1 = 2 and n = 20, 200 and 2,000. First for eps up to 1,
+    then for eps = n/4, where we count only samples that hold both classes.
+    """
+    truth, small, large = np.abs(kos.population_scores(PI1)), [], []
+    for n in (20, 200, 2000):
+        labels = (np.repeat(np.eye(2), [n1, n - n1], axis=0) for n1 in range(1, n))
+        roots = np.abs([kos.optimal_scores(sample) for sample in labels])  # √(n₂/n₁), √(n₁/n₂)
+        miss = np.abs(np.hstack([roots - truth, roots**2 - truth**2])).max(axis=1)
+        small += [_allowed_c2(np.r_[np.inf, miss, np.inf], eps) for eps in (0.1, 0.3, 1)]
+        large.append(_allowed_c2(np.r_[0, miss, 0], large_eps(n)))
+    vanishes = large[2] < large[1] / 10 < large[0] / 100
     return Result(
-        "n1/n2 and its root miss their limits by eps with probability at most C1 exp(-C2 n eps^2)",
-        f"at n = 20 it stays {math.exp(floor):.2g} however large eps is; "
-        f"for eps <= 1 exact tails allow C2 = {best:.3f}",
-        f"for eps <= 1: C1 = 2, C2 = {c2:.4f}",
-        FAILS if best < c2 else CORRECTED if stuck else HOLDS,
+        "For every eps, the ratios n1/n2 and n2/n1 and their roots miss their limits by more than "
+        "eps with probability at most C1 exp(-C2 n eps^2).",
+        f"Small eps allow C2 = {min(small):.3f}. "
+        f"Large eps allow only {large[0]:.1g}, {large[1]:.1g} and {large[2]:.1g} as n grows.",
+        f"If those head for 0, no C2 serves every eps. For eps <= 1 we prove C2 = {c2:.4f}.",
+        FAILS if min(small) < c2 else CORRECTED if vanishes else HOLDS,
     )
+
+
+def _allowed_c2(miss: Array, eps: float) -> float:
+    """The largest C₂ with P(miss > ε) ≤ 2 exp(-C₂ n ε²), from the miss at n₁ = 0, ..., n."""
+    n = len(miss) - 1
+    return (math.log(2) - log_binomial(n, PI1, lambda _: miss > eps)) / (n * eps**2)
 
 
 def lemma_7(constant: float = 2) -> Result:
-    """The mean of Yθ* is (n₁/n - π₁) / √(π₁π₂). Corrected: 2 exp(-2 n ε π₁ π₂)."""
+    """Used for: Theorems 4 and 6, which need only some bound of the form exp(-C n eps).
 
-    def exact(n: int, p: float, eps: float) -> float:  # 1e-12 keeps ties out of the event
-        return log_binomial(n, p, lambda n1: (n1 / n - p) ** 2 / (p * (1 - p)) > eps + 1e-12)
+    Tried: exact binomial sums, for 36 choices of n, pi1 and eps.
+    """
 
-    actual, printed = math.exp(exact(100, 0.5, 0.09)), 2 * math.exp(-100 * 0.09)
-    cases = [
-        (n, p, e) for n in (10, 100, 1000) for p in (0.05, 0.3, 0.5) for e in (0.01, 0.09, 0.9)
-    ]
-    worst = max(exact(n, p, e) + constant * n * e * p * (1 - p) - math.log(2) for n, p, e in cases)
+    def log_chance(n: int, pi1: float, eps: float) -> float:
+        first, second = kos.population_scores(pi1)
+        mean = (np.arange(n + 1) * (first - second) + n * second) / n
+        return log_binomial(n, pi1, lambda _: mean**2 > eps + 1e-12)  # ties stay out
+
+    actual, printed = math.exp(log_chance(100, 0.5, 0.09)), 2 * math.exp(-100 * 0.09)
+    allowed = min(
+        (math.log(2) - log_chance(n, pi1, eps)) / (n * eps * pi1 * (1 - pi1))
+        for n in (10, 100, 1000, 10_000)
+        for pi1 in (0.05, 0.3, 0.5)
+        for eps in (0.01, 0.09, 0.9)
+    )
+    sound = allowed >= constant and _sharp(2, allowed)
     return Result(
-        "the squared mean score exceeds eps with probability at most 2 exp(-n eps/|theta*|)",
-        f"{actual:.3g} at n = 100, pi1 = 1/2, eps = 0.09; "
-        f"elsewhere at most {math.exp(worst):.2f} of the corrected bound",
-        f"printed {printed:.3g}; corrected 2 exp(-{constant} n eps pi1 pi2)",
-        FAILS if worst > 0 else CORRECTED if actual > printed else HOLDS,
+        "The population scores nearly average to 0 on a sample: their squared mean exceeds eps "
+        "with probability at most 2 exp(-n eps/max|theta*|).",
+        f"At n = 100, pi1 = 1/2 and eps = 0.09 the chance is {actual:.3g}, "
+        f"and the printed bound is {printed:.3g}.",
+        f"The corrected bound is 2 exp(-{constant} n eps pi1 pi2). "
+        f"The 36 cases allow {allowed:.2f} in place of that {constant}, and should allow no more.",
+        FAILS if not sound else CORRECTED if actual > printed else HOLDS,
     )
 
 
 def lemma_8(constant: float = 8) -> Result:
-    (f, beta), worst = admissible(), 0.0
-    for share in samples(2, 100):  # tiny samples come nearest to the bound
-        for shrink in (0.99, 0.5, -1):
-            g, other = shrink * f, beta - (1 - shrink) * TAU * np.sign(beta)
-            eps = np.maximum(np.sqrt(((f - g) @ PHI.T) ** 2 @ share), abs(beta - other))
-            worst = max(worst, (abs((losses(f, beta) - losses(g, other)) @ share) / eps).max() / B)
+    """Used for: Lemma 4, where (f, beta) moves to the nearest point of the nets.
+
+    Tried: 4,000 pairs (f, beta), each moved to the next, on samples of two rows. Then a small
+    move from the coin's worst pair.
+    """
+    (f, beta), typical = admissible(), 0.0
+    changes = np.diff(losses(f, beta), axis=0)
+    for share in samples(2, 100):
+        moved = np.sqrt((np.diff(f, axis=0) @ PHI.T) ** 2 @ share)
+        eps = np.maximum(moved, abs(np.diff(beta)))
+        typical = max(typical, (abs(changes @ share) / eps).max() / B)
+
+    def coin_risk(eps: float) -> float:  # on a row of class 1, with τ = 1 and so B = 2
+        alpha, only_class_1 = np.array([eps - 1, 1 - eps]) / 2, np.array([1.0, 0.0])
+        return kos.expected_risk(_COIN_K, kos.population_scores(0.5), alpha, eps - 2, only_class_1)
+
+    worst = (coin_risk(0) - coin_risk(0.001)) / (0.001 * 2)
     return Result(
-        "moving f and beta by eps moves the modified risk by at most 8 eps B",
-        f"largest change {worst:.2f} eps B",
-        f"{constant} eps B",
-        HOLDS if worst <= constant * ROUNDING else FAILS,
+        "Moving f and beta by eps each moves the modified risk by at most 8 eps B.",
+        f"The random moves reach {typical:.2f} eps B, and the coin {worst:.2f} eps B.",
+        f"Neither may pass {constant}, and the coin should come close to 8.",
+        HOLDS if max(typical, worst) <= constant * ROUNDING and _sharp(worst, 8) else FAILS,
     )
 
 
 def lemma_9(constant: float = math.sqrt(2)) -> Result:
-    f, _ = admissible()
-    squares, half = ((f[1:] - f[:-1]) @ PHI.T) ** 2, samples(2).T
-    worst = np.sqrt(squares @ half / (squares @ (half + samples(2, seed=1).T) / 2)).max()
-    return Result(
-        "a distance on half of the rows is at most sqrt(2) times that on all",
-        f"largest ratio {worst:.4f}",
-        f"{constant:.4f}",
-        HOLDS if worst <= constant * ROUNDING else FAILS,
-    )
+    """Used for: Lemma 4, where one net has to serve both of two samples.
 
-
-def lemma_10(power: float = 2) -> Result:
-    """On the data H_τ is an ellipsoid with half-axes a_i = τ √(eigenvalues of K/n). By volume,
-    Σ log⁺(a_i/ε) ≤ log M ≤ Σ log(4 a_i/ε), the second sum over the a_i above ε/2.
+    Tried: the distances between 4,000 functions, on 300 samples of four rows.
     """
-    ratios, upper = np.array([2.0, 4, 8, 16]), []  # τ/ε, on which alone M depends
-    for n in (100, 300, 900):
-        X = np.random.default_rng(n).normal(size=(n, 2))
-        axes = np.sqrt(np.linalg.eigvalsh(kos.Gaussian(2.0)(X, X) / n).clip(0))
-        upper.append([np.log(4 * r * axes[r * axes > 0.5]).sum() for r in ratios])
-    slope = max(np.polyfit(np.log(ratios), np.log(row), 1)[0] for row in upper)
-    C = (upper / ratios**2).max(axis=1)
-    far = [math.log(kos.Polynomial(1)(x, x).item()) / 2 for x in np.array([[[1e3]], [[1e30]]])]
-    ok = slope <= power and C.max() <= 4 * math.log(2)
+    squares = (np.diff(admissible()[0], axis=0) @ PHI.T) ** 2
+    half, other_half = samples(2).T, samples(2, seed=1).T
+    worst = np.sqrt(squares @ half / (squares @ (half + other_half) / 2)).max()
     return Result(
-        "an eps-net of the ball of radius tau needs at most exp(C tau^2/eps^2) functions",
-        f"polynomial kernel, tau = eps: log M >= {far[0]:.0f} at x = 1e3, {far[1]:.0f} at 1e30; "
-        f"Gaussian: log M grows like (tau/eps)^{slope:.2f}, C <= {C.max():.2f} for n up to 900",
-        f"with Assumption 2 added: power {power}, C = 2.77 kappa^2",
-        FAILS if not ok else CORRECTED if far[1] > 2 * far[0] else CONSISTENT,
+        "Functions within eps of each other on all rows are within sqrt(2) eps on half of them.",
+        f"The distance on half of the rows is up to {worst:.4f} times that on all.",
+        f"It must not pass {constant:.4f}, and should come close to sqrt(2).",
+        HOLDS if worst <= constant * ROUNDING and _sharp(worst, math.sqrt(2)) else FAILS,
     )
+
+
+def lemma_10(power: float = 2, constant: float = 2.04) -> Result:
+    """Used for: counting the points of the net in Lemma 5. It needs Assumption 2, which the
+    lemma does not name, but which section 3 makes throughout.
+
+    Tried: collecting functions that lie 2 eps apart, since a net needs a point for each. We use
+    a narrow and a wide Gaussian kernel on 4 to 16 rows, and tau/eps = 4, 7 and 10.
+    """
+    rng, most = np.random.default_rng(0), {4: 0, 7: 0, 10: 0}
+    for n, sigma2 in [(4, 0.001), (9, 0.001), (16, 0.001), (16, 2.0)]:
+        X = rng.normal(size=(n, 2))
+        features = np.linalg.cholesky(kos.Gaussian(sigma2)(X, X) + 1e-12 * np.eye(n))
+        f = rng.normal(size=(4000, n))
+        values = (f / np.linalg.norm(f, axis=1, keepdims=True)) @ features.T  # τ = 1
+        for ratio in most:
+            most[ratio] = max(most[ratio], _count_apart(values, 2 / ratio))
+    needed = max(math.log(count) / ratio**power for ratio, count in most.items())
+    return Result(
+        "On any data, exp(C tau^2/eps^2) functions are enough to come within eps of every f of "
+        "norm at most tau. C does not depend on n.",
+        "A net needs at least {}, {} and {} functions.".format(*most.values()),
+        f"That needs C >= {needed:.2f} at the power {power}. We prove C = {constant} kappa^2; "
+        "with so much slack, this is no evidence for that constant.",
+        HOLDS if needed <= constant else FAILS,
+    )
+
+
+def _count_apart(values: Array, distance: float) -> int:
+    """Keep a function, drop all within this distance of it, and repeat. A row is f on the data."""
+    count = 0
+    while len(values):
+        values = values[((values - values[0]) ** 2).mean(axis=1) >= distance**2]
+        count += 1
+    return count
 
 
 # ---- The theorems ----------------------------------------------------------------------------
@@ -311,85 +464,173 @@ def lemma_10(power: float = 2) -> Result:
 
 
 def theorem_1(estimator: Estimator = f_hat) -> Result:
-    best = risk(f_tilde(MASS))
-    claim = "the expected risk of the fit approaches the best possible"
-    return rate(claim, lambda share: risk(estimator(share)) - best, -0.25)
+    """Used for: the paper's main result. More rows bring KOS to the best that it can do.
+
+    Tried: the gap between the two risks, on the six points and with the real classifier on rows
+    of Model 1. The best risk comes from a solver that shares nothing with kos.py.
+    """
+    best = _best_risk(PHI, SCORES, MASS, TAU)
+    claim = "As n grows, the expected risk of the fit nears that of the best f of its size."
+    six_points = rate(claim, lambda share: abs(risk(estimator(share)) - best), -0.25)
+    return _with_real_fits(six_points, other=1)
 
 
 def theorem_2(estimator: Estimator = f_hat) -> Result:
-    def optimism(share: Array) -> float:
+    """Used for: trusting the training risk as a guide to the risk on new rows.
+
+    Tried: the gap between the two risks, in either direction, on the six points and with the
+    real classifier on rows of Model 1.
+    """
+
+    def gap(share: Array) -> float:
         alpha, beta = estimator(share)
         centred = -float(share @ K @ alpha)  # (8) has no intercept of its own: it centres f
-        return risk((alpha, beta)) - kos.expected_risk(
-            K, sample_scores(share), alpha, centred, share
-        )
+        empirical = kos.expected_risk(K, sample_scores(share), alpha, centred, share)
+        return abs(risk((alpha, beta)) - empirical)
 
-    return rate("the expected risk of the fit is not far above its empirical risk", optimism, -0.25)
+    claim = "As n grows, the expected risk of the fit is hardly above its empirical risk."
+    return _with_real_fits(rate(claim, gap, -0.25), other=2)
 
 
 def theorem_3(constant: float = 128) -> Result:
-    """We put C₂ = 0, the strongest case. With the C₂ that Lemmas 4 and 10 supply, the bound
-    is above 1 until n ε⁴ is about 2e7, far beyond any n for which K fits in memory.
+    """Used for: Theorems 1 and 2. The fit depends on the sample, so they need all f at once.
+
+    Tried: exact binomial sums for the coin, with the least N that the theorem allows. Then the
+    mean of the largest gap on the six points, which our own proof puts below 3 B^2/sqrt(n).
     """
-    gaps = (losses(*admissible()) @ (MASS - samples(10_000)).T).max(axis=0)
-    seen, bound, ok = tail(
-        gaps, lambda e: 2 * (1 + 2 * B / e) * math.exp(-1e4 * e**2 / (constant * B**4))
-    )
+    n, radius = 10_000, 2  # τ = 1
+    gaps = abs(_coin_gap(-1, -radius) * (np.arange(n + 1) / n - 0.5))  # for each n₁
+    needed = _needed_constant(gaps, 0.5, radius, lambda eps: 2 * (1 + 2 * radius / eps))
+    mean = (losses(*admissible()) @ (MASS - samples(n)).T).max(axis=0).mean() * n**0.5 / B**2
     return Result(
-        "the modified risk is near the expected risk for all f and beta at once",
-        f"at n = 10,000, {seen}",
-        f"{bound} with C2 = 0; with the proof's C2, vacuous at any n that KOS can fit",
-        CONSISTENT if ok else FAILS,
+        "The modified risk is below the expected risk by more than eps, for some (f, beta), with "
+        f"probability at most 2 N exp(-n eps^2/({constant} B^4)).",
+        f"The coin needs {needed:.1f} in place of {constant}. "
+        f"The mean gap is {mean:.2f} B^2/sqrt(n).",
+        f"A slack of {constant / needed:.0f} times, so this is no evidence for the constant. "
+        "Far out in the tail, no case can need more than the coin.",
+        HOLDS if needed <= constant and mean <= 3 else FAILS,
     )
+
+
+def _needed_constant(
+    gaps: Array, pi1: float, radius: float, factor: Callable[[float], float]
+) -> float:
+    """The least c with P(gap > ε) ≤ factor(ε) exp(-n ε² / (c B⁴)), from the gap at each n₁."""
+    n = len(gaps) - 1
+
+    def needed(eps: float) -> float:
+        log_chance = log_binomial(n, pi1, lambda _: gaps > eps)
+        return n * eps**2 / radius**4 / (math.log(factor(eps)) - log_chance)
+
+    return max(needed(eps) for eps in np.linspace(0.05, 0.95, 19) * max(gaps.max(), 1e-9))
 
 
 def theorem_4(estimator: Estimator = f_hat) -> Result:
-    claim = "the solutions of (9) and (10) have nearly the same modified risk"
+    """Used for: Theorem 1. It links the real fit, (9), to one with independent terms, (10).
+
+    Tried: the gap between their modified risks, on the six points.
+    """
+    claim = "Fitting the sample's scores is nearly as good as fitting the population's."
     return rate(claim, lambda s: abs(risk(estimator(s), s) - risk(f_tilde(s), s)), -0.5)
 
 
 def theorem_5(estimator: Estimator = f_tilde, constant: float = 16) -> Result:
-    gaps = np.array([risk(estimator(s), s) for s in samples(10_000)]) - risk(f_tilde(MASS))
-    seen, bound, ok = tail(gaps, lambda e: 2 * math.exp(-1e4 * e**2 / (constant * B**4)))
-    claim = "the least modified risk is not far above the least expected risk"
-    return Result(claim, f"at n = 10,000, {seen}", bound, HOLDS if ok else FAILS)
+    """Used for: Theorem 1. It links the fit (10) on a sample to the best f, (11).
+
+    Tried: 300 samples of a million rows from the six points. Then exact binomial sums for the
+    hardest case that we found: pi1 = 1/4 and tau = 0, where the best risk is 1.
+    """
+    n, best = 10**6, _best_risk(PHI, SCORES, MASS, TAU)
+    gaps = np.array([risk(estimator(share), share) for share in samples(n)]) - best
+    seen, allowed, ok = tail(gaps, lambda eps: 2 * math.exp(-n * eps**2 / (constant * B**4)))
+
+    scores, least_risks = kos.population_scores(0.25), []
+    for share in np.linspace([0, 1], [1, 0], 2001):
+        fit = kos.constrained_minimizer(_COIN_K, scores, 0, share)
+        least_risks.append(kos.expected_risk(_COIN_K, scores, *fit, share))
+    needed = _needed_constant(np.array(least_risks) - 1, 0.25, math.sqrt(3), lambda eps: 2)
+    return Result(
+        "The least modified risk is above the least expected risk by more than eps with "
+        f"probability at most 2 exp(-n eps^2/({constant} B^4)).",
+        f"{seen}; the bound allows {allowed}. The hard case needs {needed:.2f} "
+        f"in place of {constant}.",
+        f"A slack of {constant / max(needed, 1e-9):.0f} times, so this is no evidence for the "
+        "constant.",
+        HOLDS if ok and needed <= constant else FAILS,
+    )
 
 
 def theorem_6(scores: Callable[[Array], Array] = sample_scores) -> Result:
+    """Used for: Theorems 2 and 4. The terms of the empirical risk depend on each other; those
+    of the modified risk do not.
+
+    Tried: the largest gap over all f, which has a closed form, on the six points.
+    """
+
     def supremum(share: Array) -> float:
         """The difference is a + ⟨g, f⟩, so its supremum is exactly |a| + τ ‖g‖."""
         hat, star = scores(share), SCORES - share @ SCORES
         g = 2 * (share * (star - hat)) @ (PHI - share @ PHI)
         return float(abs(share @ (hat**2 - star**2)) + TAU * np.linalg.norm(g))
 
-    return rate("the empirical and the modified risk are close for all f at once", supremum, -0.5)
+    return rate("The empirical and the modified risk are close, for all f at once.", supremum, -0.5)
 
+
+# ---- The report ------------------------------------------------------------------------------
 
 EXPECTED: dict[Callable[[], Result], str] = {
     lemma_1: HOLDS, lemma_2: HOLDS, lemma_3: HOLDS, lemma_4: HOLDS, lemma_5: CORRECTED,
-    lemma_6: CORRECTED, lemma_7: CORRECTED, lemma_8: HOLDS, lemma_9: HOLDS, lemma_10: CORRECTED,
-    theorem_1: CONSISTENT, theorem_2: CONSISTENT, theorem_3: CONSISTENT, theorem_4: CONSISTENT,
+    lemma_6: CORRECTED, lemma_7: CORRECTED, lemma_8: HOLDS, lemma_9: HOLDS, lemma_10: HOLDS,
+    theorem_1: CONSISTENT, theorem_2: CONSISTENT, theorem_3: HOLDS, theorem_4: CONSISTENT,
     theorem_5: HOLDS, theorem_6: CONSISTENT,
 }  # fmt: skip
 
+_GLOSSARY = f"""\
+risk        the mean squared miss of the class scores. Empirical: on the sample, with its own
+            scores. Modified: with the population's scores, theta*. Expected: on new rows.
+tau, kappa  bounds on the norm of f and on sqrt(k(x, x)); B = max|theta*| + kappa tau
+net         a finite set that comes within a given radius of every member of a larger set
+six points  a population of 3 values of x in each of 2 classes, with pi1 = {PI1:.1f}, tau = {TAU}
+the coin    a population with x = 1 in class 1 and x = -1 in class 2, each with chance 1/2"""
 
-def main() -> int:
-    """Print the report. Return 1 if a verdict is not the expected one."""
-    print(
-        f"Population: pi1 = {PI1:.1f}, kappa = 1, tau = {TAU}, B = |theta*| + kappa tau = {B:.2f}"
-    )
-    surprises = 0
-    for check, expected in EXPECTED.items():
+
+def _report(check: Callable[[], Result]) -> bool:
+    """Run one check and print its part of the report. Is the verdict the expected one?"""
+    try:
         result = check()
-        surprises += result.verdict != expected
-        note = "" if result.verdict == expected else f" (UNEXPECTED: should be '{expected}')"
-        print(f"\n{check.__name__.replace('_', ' ').title()}: {result.verdict}{note}")
-        print(
-            f"  claim     {result.claim}\n  measured  {result.measured}\n  bound     {result.bound}"
-        )
-    print(f"\n{len(EXPECTED) - surprises} of {len(EXPECTED)} verdicts are as expected.")
-    return 1 if surprises else 0
+    except (ValueError, ArithmeticError) as error:  # an error in kos.py can end like this too
+        result = Result("", f"The check stopped: {error}", "", FAILS)
+    expected = EXPECTED[check]
+    note = "" if result.verdict == expected else f" (UNEXPECTED: should be '{expected}')"
+    print(f"\n{check.__name__.replace('_', ' ').title()}: {result.verdict}{note}")
+    story = (inspect.getdoc(check) or "").split("\n\n")
+    for part in [f"States: {result.claim}", *story, f"Found: {result.measured} {result.bound}"]:
+        label, _, text = part.partition(": ")
+        print(f"  {label:10}{_wrapped(text)}")
+    return result.verdict == expected
+
+
+def _wrapped(text: str) -> str:
+    """The text in lines that follow a label. No line ends inside a formula."""
+    formula = r"\([^()]*\)|exp\(\S+ \S+ ?\S*\)| [<>]?= "
+    glued = re.sub(formula, lambda found: found[0].replace(" ", "~"), " ".join(text.split()))
+    lines = textwrap.wrap(glued[:1].upper() + glued[1:], 84, break_on_hyphens=False)
+    return ("\n" + " " * 12).join(lines).replace("~", " ")
+
+
+def main(names: Sequence[str] = ()) -> int:
+    """Print the report on these claims, or on all. Return 1 on a surprise, 2 on a wrong name."""
+    checks = {check.__name__: check for check in EXPECTED}
+    if unknown := [name for name in names if name not in checks]:
+        problem = f"{unknown[0]!a} is not one of lemma_1 to lemma_10, or theorem_1 to theorem_6"
+        print(f"usage: python theory_checks.py [CLAIM ...]\n{problem}", file=sys.stderr)
+        return 2
+    print(_GLOSSARY)
+    as_expected = [_report(checks[name]) for name in names or checks]
+    print(f"\n{sum(as_expected)} of {len(as_expected)} verdicts are as expected.")
+    return 0 if all(as_expected) else 1
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(main(sys.argv[1:]))

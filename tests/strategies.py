@@ -4,22 +4,35 @@ Values lie on a grid, so that ties, duplicate rows and zeros are common. A toler
 rounding unit U times the condition number of the step.
 """
 
+import os
 from types import SimpleNamespace
 
 import numpy as np
-from hypothesis import HealthCheck, settings
+from hypothesis import HealthCheck, find, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 from numpy.linalg import norm
 
+import kos
 from kos import Gaussian, Polynomial
 from tests.examples import U
 from tests.literal import dense_scores
 
+FRESH = int(os.environ.get("KOS_EXAMPLES", 0))  # so many new examples, in place of the usual 60
 seeded = settings(
-    derandomize=True, database=None, deadline=None, max_examples=60,
+    derandomize=not FRESH, max_examples=FRESH or 60, database=None, deadline=None,
     suppress_health_check=list(HealthCheck),
 )  # fmt: skip
+
+
+def allow(bound, rounding=1e-9):
+    """The bound, with room for rounding error."""
+    return bound + rounding * (abs(bound) + 1e-3)
+
+
+def counterexample(cases, holds):
+    """The simplest case that Hypothesis can find for which the claim is false."""
+    return find(cases, lambda case: not holds(*case), settings=settings(seeded, max_examples=2000))
 
 
 def grid_of(shape, limit=2):
@@ -53,3 +66,29 @@ def lassos(draw):
     p = draw(st.integers(1, 6))
     T = draw(grid_of((draw(st.integers(1, 7)), p)))
     return T.T @ T, draw(grid_of(p).filter(np.any)), draw(grid_of(p, 1))
+
+
+shares = st.integers(1, 19).map(lambda i: i / 20)
+
+
+@st.composite
+def two_samples(draw, functions=2):
+    """The setting of section 3: two samples of n rows each, and some admissible f and β.
+
+    Each f is given by its α. `first`, `second` and `both` are the masses of the rows.
+    """
+    n, tau = draw(st.integers(1, 4)), draw(powers(-2, 1))
+    X = draw(grid_of((2 * n, 2), 1))
+    K = draw(powers(-1, 1).map(Gaussian) | st.integers(1, 2).map(Polynomial))(X, X)
+    theta = kos.population_scores(draw(shares))
+    scores = theta[draw(arrays(int, 2 * n, elements=st.integers(0, 1)))]
+    kappa = np.diag(K).max() ** 0.5
+    B = abs(theta).max() + kappa * tau
+    alphas = 10 * tau * draw(grid_of((functions, 2 * n)))  # most are then pulled to ‖f‖ = τ
+    first = np.repeat([1 / n, 0], n)
+    return SimpleNamespace(
+        K=K, scores=scores, kappa=kappa, tau=tau, B=B,
+        fs=[alpha * tau / max(tau, kos.rkhs_norm(K, alpha)) for alpha in alphas],
+        betas=B * draw(grid_of(functions, 1)),
+        first=first, second=first[::-1], both=np.full(2 * n, 0.5 / n),
+    )  # fmt: skip

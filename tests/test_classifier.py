@@ -145,11 +145,12 @@ def test_the_log_grid_is_geometric_and_ends_at_lambda_max():
 
 
 def test_a_retune_is_a_fresh_fit_on_the_kept_columns_with_a_place_for_the_others(capsys):
+    X, y = kos.simulate_model_1(5, 200)
     wide = X[:, [2, 0, 3, 1]]
-    first = SparseKOS(lam=[0.1, 0.12]).fit(wide, y)
+    first = SparseKOS(lam=[0.01, 0.02]).fit(wide, y)
     assert first.get_support(indices=True).tolist() == [1, 3] and first.start_weights_.all()
-    fresh = SparseKOS(lam=[0.1, 0.12]).fit(wide[:, [1, 3]], y)
-    fit = SparseKOS(lam=[0.1, 0.12], retune=True, verbose=True).fit(wide, y)
+    fresh = SparseKOS(lam=[0.01, 0.02]).fit(wide[:, [1, 3]], y)
+    fit = SparseKOS(lam=[0.01, 0.02], retune=True, verbose=True).fit(wide, y)
     assert fit.kernel_.sigma2 == pytest.approx(fresh.kernel_.sigma2) != first.kernel_.sigma2
     close(fit.weights_, np.insert(fresh.weights_, [0, 1], 0))
     close(fit.cv_weights_, np.insert(fresh.cv_weights_, [0, 1], 0, axis=1))

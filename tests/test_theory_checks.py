@@ -2,8 +2,10 @@
 
 import math
 
+import numpy as np
 import pytest
 
+import kos
 import theory_checks as theory
 from tests.examples import close
 
@@ -15,6 +17,40 @@ def test_theory_report_covers_16_claims_and_exits_1_on_a_surprise(capsys, monkey
     assert all(f"\nTheorem {i}: " in out for i in range(1, 7))
     monkeypatch.setattr(theory, "EXPECTED", {theory.lemma_7: theory.HOLDS})
     assert theory.main() == 1
+
+
+def test_one_claim_can_be_run_alone_and_tells_its_story(capsys):
+    assert theory.main(["lemma_7"]) == 0
+    out = capsys.readouterr().out
+    assert out.isascii() and "Lemma 6:" not in out and "1 of 1 verdicts" in out
+    assert all(f"\n  {label} " in out for label in ["States", "Used for", "Tried", "Found"])
+    assert theory.main(["lemma_11"]) == 2 and "lemma_1 to lemma_10" in capsys.readouterr().err
+
+
+def test_a_gap_of_zero_is_consistent_and_one_that_stays_is_not():
+    assert theory.rate("", lambda share: 0, -0.5).verdict == theory.CONSISTENT
+    for gap in [1e-6, math.nan]:
+        assert theory.rate("", lambda share, gap=gap: gap, -0.5).verdict == theory.FAILS
+
+
+def test_lemma_6_is_called_false_only_for_large_eps():
+    assert theory.lemma_6(large_eps=lambda n: 1).verdict == theory.HOLDS
+
+
+@pytest.mark.parametrize("name, spoil, claim", [
+    ("solve_alpha", lambda alpha: 0 * alpha, "lemma_2"),
+    ("solve_alpha", lambda alpha: alpha / 2, "lemma_3"),
+    ("optimal_scores", lambda theta: np.array([1.0, -1]), "lemma_6"),
+    ("optimal_scores", lambda theta: -theta, "theorem_1"),  # only the real fit uses it there
+    ("constrained_minimizer", lambda fit: (-fit[0], fit[1]), "theorem_5"),
+    ("constrained_minimizer", lambda fit: (fit[0] / 2, fit[1]), "theorem_1"),
+    ("empirical_risk", lambda risk: 2 * risk, "theorem_2"),
+    ("population_scores", lambda theta: theta[:1], "lemma_7"),
+])  # fmt: skip
+def test_the_report_objects_to_an_error_in_kos(name, spoil, claim, monkeypatch, capsys):
+    right = getattr(kos, name)
+    monkeypatch.setattr(kos, name, lambda *args, **keywords: spoil(right(*args, **keywords)))
+    assert theory.main([claim]) == 1 and "FAILS (UNEXPECTED" in capsys.readouterr().out
 
 
 def backwards(share):
@@ -31,7 +67,7 @@ BEST_ALPHA = theory.f_tilde(theory.MASS)[0]
     (theory.lemma_2, dict(constant=0.99)),
     (theory.lemma_3, dict(first=0.49)),
     (theory.lemma_3, dict(second=0.95)),
-    (theory.lemma_4, dict(c=0.5)),
+    (theory.lemma_4, dict(c=20 * theory.B)),
     (theory.lemma_5, dict(corrected=200)),
     (theory.lemma_6, dict(c2=0.5)),
     (theory.lemma_7, dict(constant=3)),
@@ -40,9 +76,11 @@ BEST_ALPHA = theory.f_tilde(theory.MASS)[0]
     (theory.lemma_10, dict(power=0.5)),
     (theory.theorem_1, dict(estimator=backwards)),
     (theory.theorem_2, dict(estimator=backwards)),
-    (theory.theorem_3, dict(constant=0.1)),
+    (theory.theorem_3, dict(constant=7)),
     (theory.theorem_4, dict(estimator=backwards)),
     (theory.theorem_5, dict(estimator=backwards)),
+    (theory.theorem_5, dict(constant=0.1)),
+    (theory.lemma_10, dict(constant=0.1)),
     (theory.theorem_6, dict(scores=lambda share: theory.Y @ [1, -1])),
 ], ids=lambda value: getattr(value, "__name__", ""))  # fmt: skip
 def test_theory_checks_object_to_a_wrong_estimator_or_too_strong_a_claim(check, wrong):
