@@ -1,34 +1,76 @@
-"""python -m validation FILE: exit 0 if all results agree, 1 if one differs, 2 if it is unusable."""
+"""python -m validation FILE...: exit 0 if all agree, 1 if one differs, 2 if a file is unusable."""
 
 from __future__ import annotations
 
 import argparse
+import io
 import sys
+from pathlib import Path
 
-from validation import CaseError, check, load
+from validation import CaseError, Report, check, load
 from validation._check import TOLERANCE
+
+
+def _files(path: Path) -> list[Path]:
+    """The JSON files of a folder. Anything else is left for `load` to read or refuse."""
+    return sorted(file for file in path.glob("*") if file.suffix.lower() == ".json") or [path]
+
+
+def _checked(file: Path, tol: float) -> Report | None:
+    try:
+        if file.is_dir():
+            raise CaseError("it is a folder with no .json file")
+        return check(load(file), tol=tol)
+    except (CaseError, OSError, MemoryError) as error:
+        print(f"cannot use {file}: {str(error) or 'there is not enough memory'}", file=sys.stderr)
+        return None
+
+
+def _verdict(reports: dict[Path, Report | None]) -> str:
+    found = [(file, f) for file, r in reports.items() if r is not None for f in r.findings]
+    failed = sorted(((file, f) for file, f in found if not f.ok), key=lambda pair: pair[1].unsure)
+    unusable = sum(report is None for report in reports.values())
+    line = f"{len(found) - len(failed)} of {len(found)} results agree"
+    if len(reports) > 1:
+        line += f" in {len(reports) - unusable} files"
+    if unusable:
+        line += f"; {unusable} more cannot be used"
+    if not failed:
+        return f"{'INCOMPLETE' if unusable else 'PASS'}: {line}."
+    file, first = failed[0]
+    start = first.name + f" in {file}" * (len(reports) > 1)
+    if first.unsure:
+        return f"UNSURE: {line}; the others may only lack digits. Start with {start}."
+    return f"FAIL: {line}. Start with {start}."
 
 
 def main(argv: list[str] | None = None) -> int:
     parser = argparse.ArgumentParser(
         prog="python -m validation",
         description="Check your results against kos.py, equation by equation.",
-        epilog="Exit status: 0 all agree, 1 one differs, 2 unusable file. See docs/validating.md.",
+        epilog="Exit status: 0 all agree, 1 one does not, 2 unusable file. See docs/validating.md.",
     )
-    parser.add_argument("file", help='a JSON file: {"inputs": {...}, "results": {...}}')
+    parser.add_argument(
+        "file", nargs="+", type=Path,
+        help='a JSON file, {"inputs": {...}, "results": {...}}, or a folder of them',
+    )  # fmt: skip
     parser.add_argument(
         "--tol", type=float, default=TOLERANCE,
         help="error allowed, relative to a result's largest entry "
         "(default %(default)g; try 1e-4 for single precision)",
     )  # fmt: skip
     args = parser.parse_args(argv)
-    try:
-        report = check(load(args.file), tol=args.tol)
-    except CaseError as error:
-        print(f"cannot use {args.file}: {error}", file=sys.stderr)
-        return 2
-    print(report)
-    return 0 if report.ok else 1
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a file's name may be beyond the code page
+        sys.stdout.reconfigure(errors="backslashreplace")
+    files = [file for path in args.file for file in _files(path)]
+    reports: dict[Path, Report | None] = {}
+    for file in files:
+        report = reports[file] = _checked(file, args.tol)
+        if report is not None:
+            print(f"{file}\n{report}\n" if len(files) > 1 else report, flush=True)
+    if len(files) > 1 or reports[files[0]] is not None:
+        print(_verdict(reports))
+    return 2 if None in reports.values() else 0 if all(reports.values()) else 1
 
 
 if __name__ == "__main__":

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Any, cast
@@ -10,109 +9,162 @@ from typing import Any, cast
 import numpy as np
 
 import kos
-from validation._read import Inputs
-from validation._stages import WITH_MATRIX, Stages
+from kos import Array
+from validation._allowed import equation_5
+from validation._stages import Formula, Inputs, K_new, Results, algorithm_1, tuning_rows
 
-Formula = Callable[[Inputs, Stages], Any]
 
-
-def misread_inputs(i: Inputs) -> dict[str, Inputs]:
+def misread_inputs(inputs: Inputs) -> dict[str, Inputs]:
     """Mistakes that amount to other inputs. They can occur at any stage that uses the input."""
-    n = len(i.X)
-    wrong = {
-        "gamma where n gamma belongs": replace(i, gamma=i.gamma / n),
-        "n gamma where gamma belongs": replace(i, gamma=i.gamma * n),
-        "eps is left out": replace(i, eps=0),
-        "lam where lam/2 belongs": replace(i, lam=2 * i.lam),
-        "lam/2 where lam belongs": replace(i, lam=i.lam / 2),
-        "|w| where w^2 belongs": replace(i, w=np.sqrt(abs(i.w))),
-        "w^2 where w belongs": replace(i, w=i.w**2),
-        "the weights are left out": replace(i, w=np.ones(len(i.w))),
+    n, w = len(inputs.X), inputs.w
+    changes: dict[str, dict[str, Any]] = {
+        "gamma where n gamma belongs": {"gamma": inputs.gamma / n},
+        "n gamma where gamma belongs": {"gamma": inputs.gamma * n},
+        "eps is left out": {"eps": 0},
+        "lam where lam/2 belongs": {"lam": 2 * inputs.lam},
+        "lam/2 where lam belongs": {"lam": inputs.lam / 2},
+        "|w| where w^2 belongs": {"w": np.sqrt(abs(w))},
+        "w^2 where w belongs": {"w": w**2},
+        "the weights are left out": {"w": np.ones(len(w))},
     }
-    if isinstance(i.kernel, kos.Gaussian):
-        s = i.kernel.sigma2
-        for hint, value in [("2 sigma2", 2 * s), ("1/sigma2", 1 / s), ("sigma2 squared", s * s)]:
+    if isinstance(inputs.kernel, kos.Gaussian):
+        s2 = inputs.kernel.sigma2
+        for hint, value in [
+            ("2 sigma2", 2 * s2),
+            ("1/sigma2", 1 / s2),
+            ("sigma2 squared", s2 * s2),
+        ]:
             if 0 < value < np.inf:
-                wrong[f"{hint} in place of sigma2"] = replace(i, kernel=kos.Gaussian(value))
-    return wrong
+                changes[f"{hint} in place of sigma2"] = {"kernel": kos.Gaussian(value)}
+    return {hint: replace(inputs, **change) for hint, change in changes.items()}
 
 
-def _signed_w(i: Inputs, X: Any) -> Any:
+def with_matrix(name: str, source: str, inputs: Inputs, results: Results) -> Any:
+    """One of USES_CKC, with the result `source` taken as it is in place of CKC.
+
+    kos.py always centres, so it can neither follow nor imitate a user who does not.
+    """
+    M, n = results[source], len(inputs.X)
+    if name == "alpha":
+        return np.linalg.solve(*equation_5(M, results))
+    if name == "stabilization_gamma":
+        t = np.clip(_unclipped_t(M), 0, 1)
+        return t / (1 - t)
+    alpha = results["alpha"]
+    residual = results.y_theta - M @ alpha
+    if name == "beta":
+        CT = kos.center(results["T"])
+        return CT.T @ ((residual + CT @ inputs.w) / n - inputs.gamma / 2 * alpha)
+    ridge = inputs.gamma * alpha @ (M @ alpha + inputs.eps * alpha)
+    return np.mean(residual**2) + inputs.lam * abs(inputs.w).sum() + ridge
+
+
+USES_CKC = ["alpha", "beta", "objective", "stabilization_gamma"]
+
+
+def _unclipped_t(M: Array) -> Any:
+    n = len(M)
+    return n / (n - 2) * ((np.diag(M) ** 2).sum() / (M**2).sum() - 1 / n)
+
+
+def _signed_w(inputs: Inputs, X: Array) -> Any:
     """The kernel of X against the training rows, with w_k as the factor where w_k² belongs."""
-    if isinstance(i.kernel, kos.Gaussian):
-        return np.exp(-np.array([(x - i.X) ** 2 @ i.w for x in X]) / i.kernel.sigma2)
-    return i.kernel(X * i.w, i.X)
+    if isinstance(inputs.kernel, kos.Gaussian):
+        return np.exp(-np.array([(x - inputs.X) ** 2 @ inputs.w for x in X]) / inputs.kernel.sigma2)
+    return inputs.kernel(X * inputs.w, inputs.X)
 
 
-def _raw_T(i: Inputs, s: Stages) -> Any:
-    return cast(Any, i.kernel).gradient(i.X, i.w, s["alpha"], s["K"])
+def _between_classes(inputs: Inputs, results: Results, method: Any, power: float = 1) -> Any:
+    """The quantiles of section 5.1, by one of numpy's methods, of a power of ‖x_i - x_j‖²."""
+    X, first = tuning_rows(inputs, results), inputs.Y[:, 0] == 1
+    squares = np.array([((x - X[~first]) ** 2).sum(axis=1) for x in X[first]])
+    return np.quantile(squares**power, [0.05, 0.1, 0.2, 0.3, 0.5], method=method)
 
 
+def _other_rule(name: str, inputs: Inputs, results: Results) -> Any:
+    rule = "lda" if inputs.rule == "centroid" else "centroid"
+    return Results(replace(inputs, rule=rule), results.known).compute(name)
+
+
+def _least_of_the_best(values: Array, errors: Array) -> Any:
+    return values[errors.round(12) == errors.round(12).min()].min()
+
+
+# In this table i is the inputs and r the results.
 FORMULAS: dict[str, dict[str, Formula]] = {
-    "theta": {"the classes are swapped": lambda i, s: kos.optimal_scores(i.Y[:, ::-1])},
-    "K": {"w where w^2 belongs": lambda i, s: _signed_w(i, i.X)},
+    "theta": {
+        "the classes are swapped": lambda i, r: kos.optimal_scores(i.Y[:, ::-1]),
+        "the square roots are left out": lambda i, r: r["theta"] * abs(r["theta"]),
+    },
+    "K": {"w where w^2 belongs": lambda i, r: _signed_w(i, i.X)},
     "CKC": {
-        "missing centring: this is K": lambda i, s: s["K"],
-        "missing centring on the right: this is CK": lambda i, s: kos.center(s["K"]),
-        "missing centring on the left: this is KC": lambda i, s: kos.center(s["K"].T).T,
+        "missing centring: this is K": lambda i, r: r["K"],
+        "missing centring on the right: this is CK": lambda i, r: kos.center(r["K"]),
+        "missing centring on the left: this is KC": lambda i, r: kos.center(r["K"].T).T,
     },
     "P": {
         "missing centring: the mean row of K is not subtracted":
-            lambda i, s: s.K_new() @ kos.center(s["alpha"]),
-        "missing centring of alpha": lambda i, s: (s.K_new() - s["K"].mean(axis=0)) @ s["alpha"],
+            lambda i, r: K_new(i) @ kos.center(r["alpha"]),
+        "missing centring of alpha": lambda i, r: (K_new(i) - r["K"].mean(axis=0)) @ r["alpha"],
         "w where w^2 belongs":
-            lambda i, s: kos.projection(_signed_w(i, i.X_new), s["K"], s["alpha"]),
+            lambda i, r: kos.projection(_signed_w(i, i.X_new), r["K"], r["alpha"]),
     },
     "T": {
-        "missing centring of alpha": _raw_T,
+        "missing centring of alpha":
+            lambda i, r: cast(Any, i.kernel).gradient(i.X, i.w, r["alpha"], r["K"]),
         "the gradient uses the unweighted K, not K_w":
-            lambda i, s: kos.linearized_T(i.kernel, i.X, i.w, s["alpha"], i.kernel(i.X, i.X)),
+            lambda i, r: kos.linearized_T(i.kernel, i.X, i.w, r["alpha"], i.kernel(i.X, i.X)),
         "the factor 2w from differentiating w^2 is missing":
-            lambda i, s: s.compute("T") / (2 * np.where(i.w == 0, 1, i.w)),
+            lambda i, r: r["T"] / (2 * np.where(i.w == 0, 1, i.w)),
     },
-    "Q": {"missing centring: T'T/n": lambda i, s: s["T"].T @ s["T"] / len(i.X)},
+    "Q": {"missing centring: T'T/n": lambda i, r: r["T"].T @ r["T"] / len(i.X)},
     "beta": {
         "missing centring: Tw where CTw belongs":
-            lambda i, s: s.compute("beta") + s["T"].mean(axis=0) * (s["T"].mean(axis=0) @ i.w),
+            lambda i, r: r["beta"] + r["T"].mean(axis=0) * (r["T"].mean(axis=0) @ i.w),
         "gamma where gamma/2 belongs":
-            lambda i, s: Stages(replace(i, gamma=2 * i.gamma), s.known).compute("beta"),
+            lambda i, r: Results(replace(i, gamma=2 * i.gamma), r.known).compute("beta"),
+    },
+    "w_next": {
+        "w_k is kept where Q_kk = 0": lambda i, r: np.where(np.diag(r["Q"]), r["w_next"], i.w),
     },
     "objective": {
         "the squared-error term is left out":
-            lambda i, s: s.compute("objective")
-            - kos.empirical_risk(s["CKC"], s.y_theta, s["alpha"]),
+            lambda i, r: r["objective"] - kos.empirical_risk(r["CKC"], r.y_theta, r["alpha"]),
     },
     "stabilization_gamma": {
-        "this is t, not t/(1 - t)": lambda i, s: 1 / (1 + 1 / s.compute("stabilization_gamma")),
+        "this is t, not t/(1 - t)": lambda i, r: 1 / (1 + 1 / r["stabilization_gamma"]),
+        "t is not clipped to [0, 1]": lambda i, r: 1 / (1 / _unclipped_t(r["CKC"]) - 1),
     },
     "w_final": {
-        "it stopped after one step, as the printed test without an absolute value does":
-            lambda i, s: Stages(replace(i, max_iter=1)).compute("w_final"),
         "it stopped after one full step, as the printed Algorithm 1 does":
-            lambda i, s: Stages(replace(i, max_iter=1, line_search=False)).compute("w_final"),
+            lambda i, r: algorithm_1(replace(i, max_iter=1, line_search=False)).w,
         'there is no line search; set "line_search": false if that is intended':
-            lambda i, s: Stages(replace(i, line_search=False)).compute("w_final"),
+            lambda i, r: algorithm_1(replace(i, line_search=False)).w,
+    },
+    "X_scaled": {
+        "the variance divides by n - 1, not n": lambda i, r: r["X_scaled"] * (1 - 1 / len(i.X))**0.5
+    },
+    "sigma2_candidates": {
+        "quantiles of R's type 5, as in MATLAB, not type 7":
+            partial(_between_classes, method="hazen"),
+        "quantiles without interpolation": partial(_between_classes, method="inverted_cdf"),
+        "the distances are not squared": partial(_between_classes, method="linear", power=0.5),
+    },
+    "sigma2_errors": {'the other "rule"': partial(_other_rule, "sigma2_errors")},
+    "sigma2_tuned": {
+        "ties go to the smaller value":
+            lambda i, r: _least_of_the_best(r["sigma2_candidates"], r["sigma2_errors"]),
+    },
+    "lambda_grid": {
+        "the grid is in decreasing order": lambda i, r: r["lambda_grid"][::-1],
+        "the grid is geometric": lambda i, r: np.geomspace(1e-10, 1, 20) * r["lambda_grid"][-1],
+    },
+    "lambda_errors": {'the other "rule"': partial(_other_rule, "lambda_errors")},
+    "lambda_tuned": {
+        "ties go to the smaller value":
+            lambda i, r: _least_of_the_best(r["lambda_grid"], r["lambda_errors"]),
     },
 }  # fmt: skip
-
-
-def candidates(name: str, stages: Stages, given: dict[str, Any]) -> dict[str, Callable[[], Any]]:
-    """For each hint, a function that computes `name` with that mistake from the `given` results."""
-    i = stages.inputs
-    found: dict[str, Callable[[], Any]] = {}
-    for hint, formula in FORMULAS.get(name, {}).items():
-        found[hint] = partial(formula, i, stages)
-    if name in WITH_MATRIX:
-        found["missing centring: K where CKC belongs"] = lambda: WITH_MATRIX[name](
-            stages["K"], i, stages
-        )
-    for hint, wrong in misread_inputs(i).items():
-        found[hint] = partial(Stages(wrong, given).compute, name)
-        if name in ("beta", "w_next", "objective", "lambda_max") and "alpha" not in given:
-            if wrong.gamma != i.gamma or wrong.eps != i.eps:
-                found[f"{hint} in (5)"] = partial(_after_wrong_alpha, name, i, wrong, given)
-    return found
-
-
-def _after_wrong_alpha(name: str, right: Inputs, wrong: Inputs, given: dict[str, Any]) -> Any:
-    return Stages(right, {**given, "alpha": Stages(wrong, given)["alpha"]}).compute(name)
+for _name in USES_CKC:
+    _formulas = FORMULAS.setdefault(_name, {})
+    _formulas["missing centring: K where CKC belongs"] = partial(with_matrix, _name, "K")

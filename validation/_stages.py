@@ -3,16 +3,35 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 import kos
 from kos import Array
-from validation._read import Inputs
 
 
-class Stages:
+@dataclass(frozen=True)
+class Inputs:
+    X: Array
+    Y: Array
+    labels: tuple[Any, ...]  # of class 1 and class 2
+    X_new: Array
+    w: Array
+    kernel: kos.Kernel
+    gamma: float
+    lam: float
+    eps: float
+    tol: float
+    max_iter: int
+    line_search: bool
+    standardize: bool
+    rule: str
+    folds: Array
+
+
+class Results:
     """Results by name: those in `known` as they are, the others computed when asked for."""
 
     def __init__(self, inputs: Inputs, known: dict[str, Any] | None = None) -> None:
@@ -24,76 +43,260 @@ class Stages:
         return self.known[name]
 
     def compute(self, name: str) -> Array:
-        return np.asarray(STAGES[name][1](self.inputs, self), dtype=float)
+        return np.asarray(STAGES[name].formula(self.inputs, self), dtype=float)
 
     @property
     def y_theta(self) -> Array:
         return self.inputs.Y @ self["theta"]
 
-    def K_new(self) -> Array:
-        i = self.inputs
-        return kos.weighted_kernel(i.kernel, i.X_new, i.X, i.w)
+
+Formula = Callable[[Inputs, Results], Any]
 
 
-def _alpha_with(M: Array, y_theta: Array, gamma: float, eps: float) -> Array:
-    """Equation (5) with M taken as it is, even if it is not centred."""
-    eye, ridge = np.eye(len(M)), len(M) * gamma
-    if eps == 0:
-        return np.asarray(np.linalg.solve(M + ridge * eye, y_theta), dtype=float)
-    return np.asarray(np.linalg.solve(M @ M + ridge * (M + eps * eye), M @ y_theta), dtype=float)
+def attempt(formula: Formula, results: Results) -> Array | None:
+    """The formula's value, or None where the numbers make it impossible."""
+    try:
+        value = np.asarray(formula(results.inputs, results), dtype=float)
+    except (ValueError, ArithmeticError):
+        return None
+    return None if np.isnan(value).any() else value
 
 
-def _final_alpha(i: Inputs, s: Stages) -> Array:
-    K = kos.weighted_kernel(i.kernel, i.X, i.X, s["w_final"])
-    return kos.solve_alpha(K, s.y_theta, i.gamma, i.eps)
+@dataclass(frozen=True)
+class Stage:
+    formula: Formula
+    equation: str
+    shape: tuple[str | int, ...]  # n rows, m new rows, p features
+    needs: list[str]  # inputs that are otherwise optional
+    repeats: list[str]  # earlier stages that it runs anew, so the user's values cannot be used
 
 
+STAGES: dict[str, Stage] = {}
+
+
+def stage(
+    equation: str, *shape: str | int, needs: str = "", repeats: str = ""
+) -> Callable[[Formula], Formula]:
+    """Make the function below a stage. Its name is the key of the result."""
+
+    def register(formula: Formula) -> Formula:
+        STAGES[formula.__name__] = Stage(formula, equation, shape, needs.split(), repeats.split())
+        return formula
+
+    return register
+
+
+ALGORITHM_1 = "theta K CKC alpha T Q beta w_next objective"
+
+# ---- Sections 2 and 4, at the given w, kernel, γ and λ ----------------------------------------
 # Where a formula holds only CKC we pass the user's CKC for K: centring it again changes nothing.
-STAGES: dict[str, tuple[str, Callable[[Inputs, Stages], Any]]] = {
-    "theta": ("(1)", lambda i, s: kos.optimal_scores(i.Y)),
-    "K": ("section 4", lambda i, s: kos.weighted_kernel(i.kernel, i.X, i.X, i.w)),
-    "CKC": ("section 2.3", lambda i, s: kos.centered_kernel(s["K"])),
-    "alpha": ("(5)", lambda i, s: kos.solve_alpha(s["CKC"], s.y_theta, i.gamma, i.eps)),
-    "P": ("(6)", lambda i, s: kos.projection(s.K_new(), s["K"], s["alpha"])),
-    "T": ("section 4.1", lambda i, s: kos.linearized_T(i.kernel, i.X, i.w, s["alpha"], s["K"])),
-    "Q": ("(15)", lambda i, s: kos.linearized_Q(s["T"])),
-    "beta": ("(15)", lambda i, s: kos.linearized_beta(
-        s["T"], s["CKC"], s.y_theta, s["alpha"], i.w, i.gamma)),
-    "w_next": ("(14), (16)", lambda i, s: kos.coordinate_descent(s["Q"], s["beta"], i.lam, i.w)),
-    "objective": ("(13)", lambda i, s: kos.objective(
-        s["CKC"], s.y_theta, s["alpha"], i.w, i.gamma, i.lam, i.eps)),
-    "stabilization_gamma": ("section 5.2", lambda i, s: kos.stabilization_gamma(s["CKC"])),
-    "lambda_max": ("section 5.3", lambda i, s: kos.lambda_max(s["beta"])),
-    "w_final": ("Algorithm 1", lambda i, s: kos.sparse_kos(
-        i.X, i.Y, i.kernel, i.gamma, i.lam,
-        eps=i.eps, tol=i.tol, max_iter=i.max_iter, line_search=i.line_search).w),
-    "alpha_final": ("Algorithm 1", _final_alpha),
-}  # fmt: skip
 
 
-def _beta_with(M: Array, i: Inputs, s: Stages) -> Array:
-    CT = kos.center(s["T"])
-    residual = s.y_theta - M @ s["alpha"] + CT @ i.w
-    return CT.T @ (residual / len(M) - i.gamma / 2 * s["alpha"])
+@stage("(1)", 2)
+def theta(inputs: Inputs, results: Results) -> Array:
+    return kos.optimal_scores(inputs.Y)
 
 
-def _objective_with(M: Array, i: Inputs, s: Stages) -> float:
-    alpha = s["alpha"]
-    ridge = i.gamma * alpha @ (M @ alpha + i.eps * alpha)
-    return float(np.mean((s.y_theta - M @ alpha) ** 2) + i.lam * abs(i.w).sum() + ridge)
+@stage("section 4", "n", "n")
+def K(inputs: Inputs, results: Results) -> Array:
+    return kos.weighted_kernel(inputs.kernel, inputs.X, inputs.X, inputs.w)
 
 
-def _stabilization_with(M: Array, i: Inputs, s: Stages) -> Any:
-    n = len(M)
-    t = np.clip(n / (n - 2) * ((np.diag(M) ** 2).sum() / (M**2).sum() - 1 / n), 0, 1)
-    return t / (1 - t)
+@stage("section 2.3", "n", "n")
+def CKC(inputs: Inputs, results: Results) -> Array:
+    return kos.centered_kernel(results["K"])
 
 
-# The same formulas with a matrix M in place of CKC. kos.py always centres, so it cannot follow
-# a user whose CKC is not centred, nor imitate one who left the centring out.
-WITH_MATRIX: dict[str, Callable[[Array, Inputs, Stages], Any]] = {
-    "alpha": lambda M, i, s: _alpha_with(M, s.y_theta, i.gamma, i.eps),
-    "beta": _beta_with,
-    "objective": _objective_with,
-    "stabilization_gamma": _stabilization_with,
-}
+@stage("(5)", "n")
+def alpha(inputs: Inputs, results: Results) -> Array:
+    return kos.solve_alpha(results["CKC"], results.y_theta, inputs.gamma, inputs.eps)
+
+
+def K_new(inputs: Inputs) -> Array:
+    return kos.weighted_kernel(inputs.kernel, inputs.X_new, inputs.X, inputs.w)
+
+
+@stage("(6)", "m", needs="X_new", repeats="K")
+def P(inputs: Inputs, results: Results) -> Array:
+    return kos.projection(K_new(inputs), results["K"], results["alpha"])
+
+
+def log_odds(inputs: Inputs, results: Results, rule: str) -> Array:
+    P_train = kos._training_projections(results["K"], results["alpha"])
+    return kos.log_odds(results["P"], P_train, inputs.Y, rule)
+
+
+@stage("section 2.4", "m", needs="X_new", repeats="CKC P")
+def classes_centroid(inputs: Inputs, results: Results) -> Any:
+    return np.where(log_odds(inputs, results, "centroid") > 0, 2, 1)
+
+
+@stage("LDA on P", "m", needs="X_new", repeats="CKC P")
+def classes_lda(inputs: Inputs, results: Results) -> Any:
+    return np.where(log_odds(inputs, results, "lda") > 0, 2, 1)
+
+
+@stage("section 4.1", "n", "p")
+def T(inputs: Inputs, results: Results) -> Array:
+    return kos.linearized_T(inputs.kernel, inputs.X, inputs.w, results["alpha"], results["K"])
+
+
+@stage("(15)", "p", "p")
+def Q(inputs: Inputs, results: Results) -> Array:
+    return kos.linearized_Q(results["T"])
+
+
+@stage("(15)", "p")
+def beta(inputs: Inputs, results: Results) -> Array:
+    T, CKC, alpha = results["T"], results["CKC"], results["alpha"]
+    return kos.linearized_beta(T, CKC, results.y_theta, alpha, inputs.w, inputs.gamma)
+
+
+@stage("(14), (16)", "p")
+def w_next(inputs: Inputs, results: Results) -> Array:
+    return kos.coordinate_descent(results["Q"], results["beta"], inputs.lam, inputs.w)
+
+
+@stage("(13)")
+def objective(inputs: Inputs, results: Results) -> float:
+    CKC, y_theta, alpha = results["CKC"], results.y_theta, results["alpha"]
+    return kos.objective(CKC, y_theta, alpha, inputs.w, inputs.gamma, inputs.lam, inputs.eps)
+
+
+@stage("section 5.2")
+def stabilization_gamma(inputs: Inputs, results: Results) -> float:
+    return kos.stabilization_gamma(results["CKC"])
+
+
+@stage("section 5.3")
+def lambda_max(inputs: Inputs, results: Results) -> float:
+    return kos.lambda_max(results["beta"])
+
+
+def algorithm_1(inputs: Inputs) -> kos.Solution:
+    tol = max(inputs.tol, 1e-15)  # once (13) stands still, further steps would only repeat
+    return kos.sparse_kos(
+        inputs.X, inputs.Y, inputs.kernel, inputs.gamma, inputs.lam,
+        eps=inputs.eps, tol=tol, max_iter=inputs.max_iter, line_search=inputs.line_search,
+    )  # fmt: skip
+
+
+@stage("Algorithm 1", "p", repeats=ALGORITHM_1)
+def w_final(inputs: Inputs, results: Results) -> Array:
+    return algorithm_1(inputs).w
+
+
+def at_w_final(results: Results) -> Results:
+    return Results(replace(results.inputs, w=results["w_final"]), {"theta": results["theta"]})
+
+
+@stage("Algorithm 1", "n", repeats="K CKC alpha")
+def alpha_final(inputs: Inputs, results: Results) -> Array:
+    return at_w_final(results)["alpha"]
+
+
+# ---- Section 5: the tuned fit, as SparseKOS(rule=..., standardize=...).fit(X, y, folds) --------
+
+ON_FOLDS = "K CKC alpha P classes_centroid classes_lda"
+
+
+@stage("scaling", "n", "p")
+def X_scaled(inputs: Inputs, results: Results) -> Array:
+    return kos.SparseKOS()._standardized(inputs.X)[0]
+
+
+def tuning_rows(inputs: Inputs, results: Results) -> Array:
+    return results["X_scaled"] if inputs.standardize else inputs.X
+
+
+@stage("section 5.1", 5)
+def sigma2_candidates(inputs: Inputs, results: Results) -> Array:
+    return kos.sigma2_candidates(tuning_rows(inputs, results), inputs.Y)
+
+
+@stage("section 5.1", 5, needs="folds", repeats=f"{ON_FOLDS} stabilization_gamma")
+def sigma2_errors(inputs: Inputs, results: Results) -> Array:
+    X, Y, errors = tuning_rows(inputs, results), inputs.Y, np.ones(5)
+    for i, sigma2 in enumerate(results["sigma2_candidates"]):
+        if sigma2 > 0:
+            kernel, gamma = kos.choose_kernel_and_gamma(X, Y, None, kos.Gaussian(sigma2))
+            (errors[i],), _ = kos.cross_validate(
+                X, Y, inputs.folds, kernel, gamma, rule=inputs.rule
+            )
+    return errors
+
+
+def best_first(values: Array, errors: Array) -> Array:
+    """The values by increasing error, and among equal errors the largest first."""
+    return values[np.lexsort((-values, errors.round(12)))]
+
+
+@stage("section 5.1", needs="folds")
+def sigma2_tuned(inputs: Inputs, results: Results) -> float:
+    return best_first(results["sigma2_candidates"], results["sigma2_errors"])[0]
+
+
+def _tuned_kernel(inputs: Inputs, results: Results) -> kos.Kernel:
+    gaussian = isinstance(inputs.kernel, kos.Gaussian)
+    return kos.Gaussian(float(results["sigma2_tuned"])) if gaussian else inputs.kernel
+
+
+@stage("section 5.2", needs="folds", repeats="K CKC stabilization_gamma")
+def gamma_tuned(inputs: Inputs, results: Results) -> float:
+    X, kernel = tuning_rows(inputs, results), _tuned_kernel(inputs, results)
+    return kos.choose_kernel_and_gamma(X, inputs.Y, None, kernel)[1]
+
+
+def _tuned(inputs: Inputs, results: Results) -> Inputs:
+    """The inputs with the tuned kernel and γ, at w = 1, and with the defaults of Algorithm 1."""
+    return replace(
+        inputs, X=tuning_rows(inputs, results), w=np.ones(len(inputs.w)),
+        kernel=_tuned_kernel(inputs, results), gamma=float(results["gamma_tuned"]),
+        eps=kos.EPS, tol=1e-5, max_iter=200, line_search=True,
+    )  # fmt: skip
+
+
+@stage("section 5.3", 20, needs="folds", repeats="theta K CKC alpha T beta lambda_max")
+def lambda_grid(inputs: Inputs, results: Results) -> Array:
+    return kos.lambda_grid(float(Results(_tuned(inputs, results))["lambda_max"]))
+
+
+def _cross_validate(tuned: Inputs, grid: Any) -> tuple[Array, Array]:
+    X, Y, folds = tuned.X, tuned.Y, tuned.folds
+    return kos.cross_validate(X, Y, folds, tuned.kernel, tuned.gamma, grid, rule=tuned.rule)
+
+
+@stage("section 5.3", 20, needs="folds", repeats=f"{ALGORITHM_1} w_final sigma2_errors {ON_FOLDS}")
+def lambda_errors(inputs: Inputs, results: Results) -> Array:
+    return _cross_validate(_tuned(inputs, results), results["lambda_grid"])[0]
+
+
+@stage("section 5.3", needs="folds")
+def lambda_tuned(inputs: Inputs, results: Results) -> float:
+    """The best λ, passing over any at which all the rows keep no feature but a fold keeps one."""
+    tuned = _tuned(inputs, results)
+    for lam in best_first(results["lambda_grid"], results["lambda_errors"]):
+        if algorithm_1(replace(tuned, lam=lam)).w.any():
+            break
+        if not _cross_validate(tuned, [lam])[1].any():
+            break
+    return float(lam)
+
+
+@stage("Algorithm 1", "p", needs="folds", repeats=f"{ALGORITHM_1} w_final")
+def w_tuned(inputs: Inputs, results: Results) -> Array:
+    return algorithm_1(replace(_tuned(inputs, results), lam=float(results["lambda_tuned"]))).w
+
+
+def tuned_fit(inputs: Inputs, results: Results) -> Results:
+    _, mean, scale = kos.SparseKOS(standardize=inputs.standardize)._standardized(inputs.X)
+    X_new = (inputs.X_new - mean) / scale
+    return Results(replace(_tuned(inputs, results), X_new=X_new, w=results["w_tuned"]))
+
+
+@stage("section 2.4", "m", needs="folds X_new", repeats=f"X_scaled {ON_FOLDS}")
+def classes_tuned(inputs: Inputs, results: Results) -> Array:
+    return tuned_fit(inputs, results)[f"classes_{inputs.rule}"]
+
+
+TUNING = list(STAGES)[list(STAGES).index("X_scaled") :]

@@ -10,15 +10,17 @@ from typing import Any
 
 import numpy as np
 
-from validation._read import FORMAT, RESULTS, parse
-from validation._stages import Stages
+from validation._read import FORMAT, parse
+from validation._stages import STAGES, TUNING, Results
 
 FOLDER = Path(__file__).parent / "cases"
+CLASSES = ["classes_centroid", "classes_lda"]
+UP_TO_ALGORITHM_1 = [name for name in STAGES if name not in TUNING + CLASSES]
 
 
-def _inputs(n: int, p: int, n1: int, **changes: Any) -> dict[str, Any]:
+def _inputs(n: int, p: int, n1: int, m: int = 3, **changes: Any) -> dict[str, Any]:
     """Two-digit data from a formula, so that it depends on no random generator."""
-    i, k = np.ogrid[1 : n + 4, 1 : p + 1]
+    i, k = np.ogrid[1 : n + m + 1, 1 : p + 1]
     X = 1.5 * np.sin(1.7 * i * k + i**2 + k)
     y = np.where(np.arange(n) * 7 % n < n1, 1, 2)
     X[:n, 0] += np.where(y == 1, 1, -1)
@@ -33,30 +35,37 @@ def _inputs(n: int, p: int, n1: int, **changes: Any) -> dict[str, Any]:
     return inputs
 
 
-def _stages(inputs: dict[str, Any]) -> Stages:
-    return Stages(parse({"inputs": inputs, "results": {"theta": [0, 0]}})[0])
+def _case(inputs: dict[str, Any], names: list[str] = UP_TO_ALGORITHM_1) -> dict[str, Any]:
+    results = Results(parse({"inputs": inputs, "results": {"theta": [0, 0]}})[0])
+    values = {n: results[n].astype(int if n.startswith("classes") else float) for n in names}
+    return {"format": FORMAT, "inputs": inputs, "results": {n: values[n].tolist() for n in names}}
 
 
 def cases() -> dict[str, dict[str, Any]]:
-    """Each case by name, with all its results."""
+    """Each case by name. docs/validating.md says what each one catches."""
     at_max = _inputs(10, 3, 4, w=[1, 1, 1])
-    at_max["lam"] = float(_stages(at_max)["lambda_max"])
-    result = {}
-    for name, inputs in {
-        "gaussian": _inputs(10, 3, 5),
-        "polynomial": _inputs(10, 3, 4, kernel="polynomial", degree=2),
-        "sigmoid": _inputs(10, 3, 4, kernel="sigmoid", c=0.2, t=0.1),
-        "unequal-classes": _inputs(12, 3, 2),
-        "more-features-than-rows": _inputs(6, 8, 2, sigma2=12),
-        "zero-and-negative-weights": _inputs(10, 3, 4, w=[-0.7, 0, 0.5]),
-        "lambda-max": at_max,
-        "eps-zero": _inputs(10, 3, 4, eps=0),
-        "algorithm-1": _inputs(20, 4, 8, w=[1, 1, 1, 1], sigma2=1, lam=0.05, tol=1e-10),
-    }.items():
-        stages = _stages(inputs)
-        results = {key: stages[key].tolist() for key in RESULTS}
-        result[name] = {"format": FORMAT, "inputs": inputs, "results": results}
-    return result
+    at_max["lam"] = _case(at_max)["results"]["lambda_max"]
+    constant = _inputs(20, 4, 8, w=[1, 1, 1, 1, 1], sigma2=1, lam=0.05, max_iter=1)
+    for key in ("X", "X_new"):
+        constant[key] = [[*row, 0.0] for row in constant[key]]
+    first = _inputs(15, 3, 5, m=34, sigma2=6, lam=0.1, tol=1e-10)
+    del first["X_new"][:-6]  # the last row lies between the boundaries of the two rules
+    tuning = _inputs(32, 3, 12, m=12, standardize=True, folds=[i % 5 + 1 for i in range(32)])
+    return {
+        "start-here": _case(first, [name for name in STAGES if name not in TUNING]),
+        "gaussian": _case(_inputs(10, 3, 5)),
+        "polynomial": _case(_inputs(10, 3, 4, kernel="polynomial", degree=2)),
+        "sigmoid": _case(_inputs(10, 3, 4, kernel="sigmoid", c=0.2, t=0.1)),
+        "unequal-classes": _case(_inputs(12, 3, 2)),
+        "more-features-than-rows": _case(_inputs(6, 8, 2, sigma2=12)),
+        "zero-and-negative-weights": _case(_inputs(10, 3, 4, w=[-0.7, 0, 0.5])),
+        "lambda-max": _case(at_max),
+        "eps-zero": _case(_inputs(10, 3, 4, eps=0)),
+        "algorithm-1": _case(_inputs(20, 4, 8, w=[1, 1, 1, 1], sigma2=1, lam=0.05, tol=1e-10)),
+        "constant-column": _case(constant),
+        "negative-t": _case(_inputs(6, 2, 2, kernel="sigmoid", c=0.5, t=2, gamma=1, lam=0.001)),
+        "tuning": _case(tuning, list(STAGES)),
+    }
 
 
 def main(argv: list[str] | None = None) -> None:

@@ -169,3 +169,37 @@ def test_biclassify_differs_in_four_stages_and_each_is_explained():
         "beta": "reproduced by: missing centring: Tw where CTw belongs",
         "objective": "reproduced by: the squared-error term is left out",
     }
+
+
+def unclipped_gamma(results):
+    M = np.array(results["CKC"])
+    t = 6 / 4 * (np.trace(M**2) / (M**2).sum() - 1 / 6)
+    return t / (1 - t)
+
+
+def standardised_by_n_minus_1(inputs):
+    return (inputs["X"] - np.mean(inputs["X"], axis=0)) / np.std(inputs["X"], axis=0, ddof=1)
+
+
+@pytest.mark.parametrize(
+    "name, key, mistake, hint",
+    [
+        ("start-here", "theta", lambda i, r: [10 / 5, -5 / 10], "square roots"),
+        ("start-here", "w_final", lambda i, r: [1, 1, 1], "still the start"),
+        ("start-here", "classes_lda", lambda i, r: r["classes_centroid"], ""),
+        ("constant-column", "w_next", lambda i, r: [*r["w_next"][:4], 1], "kept where Q_kk = 0"),
+        ("constant-column", "w_final", lambda i, r: (1 + np.array(r["w_next"])) / 2, ""),
+        ("negative-t", "stabilization_gamma", lambda i, r: unclipped_gamma(r), "not clipped"),
+        ("tuning", "X_scaled", lambda i, r: standardised_by_n_minus_1(i), "n - 1"),
+        ("tuning", "sigma2_candidates", lambda i, r: np.sqrt(r["sigma2_candidates"]), ""),
+        ("tuning", "sigma2_errors", lambda i, r: np.multiply(32, r["sigma2_errors"]), "of 32"),
+        ("tuning", "sigma2_tuned", lambda i, r: r["sigma2_candidates"][0], "ties go"),
+        ("tuning", "lambda_errors", lambda i, r: np.add(r["lambda_errors"], 1 / 32), ""),
+        ("tuning", "lambda_tuned", lambda i, r: r["lambda_grid"][1], "ties go"),
+        ("tuning", "classes_tuned", lambda i, r: [2, *r["classes_tuned"][1:]], ""),
+    ],
+)
+def test_each_case_catches_what_it_is_for(name, key, mistake, hint):
+    case = load(HERE / f"cases/{name}.json")
+    wrong = blamed(case["inputs"], {key: mistake(case["inputs"], case["results"])})
+    assert list(wrong) == [key] and hint in wrong[key]

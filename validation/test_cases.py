@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+import kos
 from validation import check, load, make_cases
 
 FILES = sorted(make_cases.FOLDER.glob("*.json"))
@@ -15,9 +16,11 @@ def test_kos_has_not_drifted_from_the_cases(tmp_path):
     for path in FILES:
         stored, fresh = load(path), load(tmp_path / path.name)
         assert fresh["inputs"].pop("lam") == pytest.approx(stored["inputs"].pop("lam"), rel=1e-9)
-        assert stored["inputs"] == fresh["inputs"] and len(stored["results"]) == 14
+        assert stored["inputs"] == fresh["inputs"] and list(stored["results"]) == list(
+            fresh["results"]
+        )
         for name, value in stored["results"].items():
-            tol = 1e-6 if name.endswith("final") else 1e-9
+            tol = 1e-6 if name.endswith(("final", "tuned")) else 1e-9
             scale = max(np.abs(value).max(), 1e-3)
             np.testing.assert_allclose(fresh["results"][name], value, 0, tol * scale, err_msg=name)
 
@@ -65,6 +68,7 @@ def literal(inputs, w):
         if total > 1e-80
         else 0
     )
+    t = max(t, 0)
     ridge = (alpha.T * (M + eps * eye) * alpha)[0]
     K_new = gram(inputs["X_new"], w)
     results = {
@@ -93,3 +97,42 @@ def test_closed_forms_match_a_50_digit_computation(path):
     step = w - exact["Q"] @ w + exact["beta"]
     again = np.sign(step) * np.clip(abs(step) - case["inputs"]["lam"] / 2, 0, 1)
     assert abs(again - w).max() < 1e-9
+
+
+def test_the_classes_of_the_first_case_follow_the_rules_as_stated_and_tell_them_apart():
+    inputs, results = (
+        load(make_cases.FOLDER / "start-here.json")[k] for k in ("inputs", "results")
+    )
+    P, y = np.array(results["P"]), np.array(inputs["y"])
+    fitted = np.array(results["CKC"]) @ results["alpha"]
+    groups = [fitted[y == 1], fitted[y == 2]]
+    pooled = sum(len(group) * group.var() for group in groups) / (len(y) - 2)
+    distance = np.array([(P - group.mean()) ** 2 for group in groups])
+    prior = np.log([[len(group)] for group in groups])
+    assert results["classes_centroid"] == list(1 + distance.argmin(axis=0))
+    assert results["classes_lda"] == list(1 + (prior - distance / (2 * pooled)).argmax(axis=0))
+    assert results["classes_lda"] != results["classes_centroid"]
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [{}, {"rule": "centroid"}, {"standardize": False}, {"kernel": "polynomial", "degree": 2}],
+    ids=str,
+)
+def test_the_keys_of_section_5_are_what_the_classifier_does(changes):
+    inputs = load(make_cases.FOLDER / "tuning.json")["inputs"] | {"rule": "lda"} | changes
+    inputs["y"] = [["", "yes", "no"][label] for label in inputs["y"]]
+    kernel = kos.Polynomial(2) if "degree" in inputs else None
+    model = kos.SparseKOS(kernel, standardize=inputs["standardize"], rule=inputs["rule"])
+    model.fit(inputs["X"], inputs["y"], inputs["folds"])
+    results = {
+        "gamma_tuned": model.gamma_, "lambda_grid": model.lam_grid_, "w_tuned": model.weights_,
+        "lambda_errors": model.cv_errors_, "lambda_tuned": model.lam_,
+        "classes_tuned": model.predict(inputs["X_new"]),
+    }  # fmt: skip
+    if kernel is None:
+        results["sigma2_tuned"] = model.kernel_.sigma2
+    for unused in ("w", "gamma", "lam", "sigma2"):
+        del inputs[unused]
+    report = check({"inputs": inputs, "results": results})
+    assert report.ok and not any(finding.hint for finding in report.findings)

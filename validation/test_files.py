@@ -1,6 +1,7 @@
 """The command: files as tools write them, and files that cannot be used."""
 
 import json
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -8,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from validation import _read, load
+from validation import CaseError, _json, load
 from validation.__main__ import main
 
 HERE = Path(__file__).parent
@@ -36,7 +37,8 @@ def test_the_command_prints_a_line_for_each_result_and_exits_1_on_a_difference()
     command = [sys.executable, "-m", "validation", "validation/peers/biclassify-1.3.json"]
     done = subprocess.run(command, cwd=HERE.parent, capture_output=True, text=True)
     lines = [line.split() for line in done.stdout.splitlines()]
-    assert done.returncode == 1 and not done.stderr and len(lines) == 11
+    assert done.returncode == 1 and not done.stderr and len(lines) == 12
+    assert done.stdout.endswith("FAIL: 7 of 11 results agree. Start with T.\n")
     assert lines[3][:3] == ["alpha", "ok", "(5)"] and lines[6][:3] == ["Q", "DIFFERS", "(15)"]
 
 
@@ -87,6 +89,61 @@ def test_the_flag_sets_the_tolerance(run):
     ]
 
 
+def test_data_frames_an_indicator_matrix_and_nulls_as_r_writes_them(run):
+    inputs = json.loads(TEXT)["inputs"]
+    case = changed(
+        "inputs",
+        X=[dict(zip("abc", row, strict=True), _row="name") for row in inputs["X"]],
+        X_new=[dict(zip("cba", row[::-1], strict=True)) for row in inputs["X_new"]],
+        y=[[2 - label, label - 1] for label in inputs["y"]],
+        degree={},
+        tol={},
+    )
+    case["results"]["w_tuned"] = case["format"] = {}
+    assert run(case) == run(TEXT)
+
+
+def test_files_and_folders_in_one_call_get_one_verdict_and_the_worst_status(tmp_path, capsys):
+    def verdict(*names):
+        status = main([str(tmp_path / name) for name in names])
+        return status, capsys.readouterr().out.splitlines()[-1].replace(str(tmp_path), "")
+
+    (tmp_path / "good").mkdir()
+    for name in ("good/a.json", "good/b.JSON", "good/notes.txt"):
+        (tmp_path / name).write_text(TEXT)
+    (tmp_path / "bad.json").write_text(json.dumps(changed("results", objective=7)))
+    assert verdict("good") == (0, "PASS: 28 of 28 results agree in 2 files.")
+    status, line = verdict("good", "bad.json")
+    assert status == 1 and line.startswith("FAIL: 41 of 42") and line.endswith("bad.json.")
+    status, line = verdict("none.json", "good")
+    assert status == 2 and line.startswith("INCOMPLETE") and "1 more cannot be used" in line
+
+
+@pytest.mark.parametrize("module, step", [(json, "loads"), (_json, "numbers")])
+def test_running_out_of_memory_is_not_a_difference(run, monkeypatch, module, step):
+    def fail(*arguments, **keywords):
+        raise MemoryError
+
+    monkeypatch.setattr(module, step, fail)
+    code, _, err = run(TEXT)
+    assert code == 2 and "not enough memory" in err
+
+
+@pytest.mark.parametrize(
+    "language, command, probe",
+    [("r", ["Rscript"], ["-e", "library(jsonlite)"]), ("octave", ["octave-cli"], ["--version"])],
+)
+def test_the_examples_in_the_manual_write_a_file_that_passes(language, command, probe, tmp_path):
+    if not shutil.which(command[0]) or subprocess.run(command + probe).returncode:
+        pytest.skip(f"{command[0]} is not installed")
+    page = (HERE.parent / "docs/validating.md").read_text(encoding="utf-8")
+    (tmp_path / "example.m").write_text(page.split(f"```{language}\n")[1].split("```")[0])
+    shutil.copytree(HERE / "cases", tmp_path / "validation/cases")
+    subprocess.run([*command, "example.m"], cwd=tmp_path, check=True)
+    assert main([str(tmp_path / "mine.json")]) == 0
+    assert list(load(tmp_path / "mine.json")["results"]) == ["theta", "K", "alpha"]
+
+
 UNUSABLE = [
     ("", "not valid JSON"),
     (TEXT[:500], "cut short"),
@@ -108,6 +165,21 @@ UNUSABLE = [
     (changed("inputs", w=[1, None, 1]), "w entry 2 is missing"),
     (changed("inputs", y=[1] * 10), "y has 1 class"),
     (changed("inputs", y=[{}] * 10), "unusable label"),
+    (changed("inputs", y=[1, None] * 5), "y entry 2 is a missing"),
+    (changed("inputs", y=[1, "a"] * 5), "at entries 1 and 2"),
+    (changed("inputs", y=[[1, 0], [1, 1]] * 5), "y row 2 is [1, 1]"),
+    (changed("inputs", X=[{"a": 1, "b": 2}, {"a": 1}]), "X row 2 has no value for the column 'b'"),
+    (changed("inputs", X=[{"a": 1}, {"a": 1, "b": 2}]), "X row 2 has an extra column"),
+    (changed("inputs", X=[{"a": 1}, [1]]), "X row 2 is not a record"),
+    (changed("inputs", gamma={}), "'gamma' is missing"),
+    ({**json.loads(TEXT), "results": {"P": {}}}, "it has no results"),
+    (changed("results", w_tuned=[1, 1, 1]), "'folds' is missing"),
+    (changed("inputs", folds=[1, 2.5] * 5), "folds entry 2 is 2.5"),
+    (changed("inputs", folds=[1] * 10), "fold 1 holds a whole class"),
+    (changed("inputs", rule="bayes"), "rule must be one of lda, centroid"),
+    (changed("results", classes_lda=[1, 0, 1]), "entry 2 is 0, not one of the labels of y"),
+    (changed("inputs", X=[[1, 2, 3]] * 100_001), "over 100,000 rows"),
+    (changed("inputs", X=list(range(1001))), "X has 1,001 rows or columns"),
     (changed("inputs", y=[1, 2] * 501), "the limit is 1,000"),
     (changed("inputs", gamma=0), "gamma must be > 0"),
     (changed("inputs", lam=-1), "lam must be >= 0"),
@@ -128,6 +200,6 @@ def test_an_unusable_file_gets_one_message_and_exit_2(run, content, message):
 
 def test_a_missing_or_oversized_file(tmp_path, monkeypatch):
     assert main([str(tmp_path / "none.json")]) == main([str(tmp_path)]) == 2
-    monkeypatch.setattr(_read, "MAX_BYTES", 100)
-    with pytest.raises(_read.CaseError, match="limit of 100 bytes"):
+    monkeypatch.setattr(_json, "MAX_BYTES", 100)
+    with pytest.raises(CaseError, match="limit of 100 bytes"):
         load(HERE / "cases/gaussian.json")

@@ -1,0 +1,169 @@
+"""How far a right result may lie from ours, and why."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+import kos
+from kos import Array
+from validation._stages import STAGES, Results, at_w_final, attempt, log_odds, tuned_fit
+
+ITERATIVE = {"w_next": 1e-5, "w_final": 1e-2, "w_tuned": 1e-2}  # on the weights' scale of 1
+FROM_ALPHA = ["alpha", "P", "T", "Q", "beta", "objective", "lambda_max"]
+ROUNDING = 1e-14  # of one term in a sum, written with 15 digits
+
+
+def size(A: Any) -> float:
+    return float(np.abs(A).max())
+
+
+def allowed_error(name: str, expected: Array, results: Results, tol: float) -> float:
+    """`tol` times the largest entry, or what an iteration or rounding leaves if that is more."""
+    if name in ITERATIVE:
+        return max(tol, ITERATIVE[name])
+    if not np.isfinite(expected).all():
+        return 0.0
+    if size(expected) < 1e-13:  # it is 0, as at w = 0
+        return max(tol / 100, _cancellation(name, results))
+    return max(tol * size(expected), _cancellation(name, results))
+
+
+def _cancellation(name: str, results: Results) -> float:
+    """The rounding error of a small result that is a sum of large terms."""
+    if name == "CKC":
+        return ROUNDING * size(results["K"])
+    if name == "P":
+        return ROUNDING * size(results["K"]) * abs(results["alpha"]).sum()
+    if name not in ("T", "Q", "beta", "lambda_max"):
+        return 0.0
+    kernel, X, w = results.inputs.kernel, results.inputs.X, results.inputs.w
+    term = 0.0
+    if isinstance(kernel, kos.Gaussian):  # a port may multiply out (x - z)²
+        term = 2 * size(w * np.ptp(X, axis=0) ** 2) / kernel.sigma2
+    elif isinstance(kernel, kos.Sigmoid):  # 1 - k² cancels
+        term = 2 * size(w * X**2 * kernel.c)
+    in_T = ROUNDING * term * abs(results["alpha"]).sum()
+    if name == "Q":
+        return in_T * (2 * size(results["T"]) + in_T)
+    return in_T if name == "T" else 4 * in_T * size(results["theta"])
+
+
+def conditioning(name: str, given: dict[str, Any], results: Results) -> float:
+    """The error that (5), solved as printed, may leave in α or in a result that uses our α.
+
+    We solve it so, in two ways, and allow 30 times their error. But we never allow more than a
+    tenth of what a 1% error in γ would do.
+    """
+    if name == "alpha_final":
+        results = at_w_final(results)
+        name, given = "alpha", dict(results.known)
+    if name not in FROM_ALPHA or "alpha" in given:
+        return 0.0
+
+    def change(alpha: Any) -> float:
+        other = attempt(STAGES[name].formula, Results(inputs, given | {"alpha": alpha}))
+        moved = alpha if name == "alpha" else other
+        return 0.0 if moved is None else size(moved - results[name])
+
+    inputs = results.inputs
+    A, b = equation_5(results["CKC"], results)
+    try:
+        as_printed = max(change(np.linalg.solve(A, b)), change(np.linalg.inv(A) @ b))
+    except np.linalg.LinAlgError:
+        as_printed = np.inf
+    wrong_gamma = Results(replace(inputs, gamma=1.01 * inputs.gamma), given)["alpha"]
+    return min(30 * as_printed, change(wrong_gamma) / 10)
+
+
+def equation_5(M: Array, results: Results) -> tuple[Array, Array]:
+    """A and b of Aα = b: equation (5) as printed, with M for CKC."""
+    eye, ridge, eps = np.eye(len(M)), len(M) * results.inputs.gamma, results.inputs.eps
+    if eps == 0:
+        return M + ridge * eye, results.y_theta
+    return M @ M + ridge * (M + eps * eye), M @ results.y_theta
+
+
+def residual_of_5(alpha: Array, results: Results) -> tuple[float, float, float]:
+    """‖Aα - b‖, what rounding alone can make of it, and what a 1% error in γ would."""
+    A, b = equation_5(results["CKC"], results)
+    other = Results(replace(results.inputs, gamma=1.01 * results.inputs.gamma), results.known)
+    ours, norm = results.compute("alpha"), np.linalg.norm
+    wrong_gamma = (equation_5(results["CKC"], other)[0] - A) @ ours
+    return (
+        float(norm(A @ alpha - b)),
+        ROUNDING * float(norm(A) * norm(ours)),
+        float(norm(wrong_gamma)),
+    )
+
+
+def also_right(name: str, value: Array, expected: Array, results: Results, tol: float) -> str:
+    """Why a value beyond the allowed error is right all the same, or "" if it is not."""
+    if value.shape != expected.shape or np.isnan(value).any():
+        return ""
+    if name == "stabilization_gamma":
+        return _same_t(float(value), float(expected), results, tol)
+    if not np.isfinite(value).all():
+        return ""
+    if name in ("alpha", "alpha_final"):
+        residual, rounding, wrong_gamma = residual_of_5(
+            value, results if name == "alpha" else at_w_final(results)
+        )
+        return "it solves (5) up to rounding" * (residual <= min(rounding, wrong_gamma / 10))
+    if name in ("w_final", "w_tuned"):  # only w² enters the kernels
+        return "up to signs" * (size(abs(value) - abs(expected)) <= max(tol, ITERATIVE[name]))
+    if name == "w_next":
+        return "another minimiser; Q is singular" * _minimises_14(value, expected, results, tol)
+    if name.startswith("classes"):
+        rule = results.inputs.rule if name == "classes_tuned" else name.removeprefix("classes_")
+        fit = tuned_fit(results.inputs, results) if name == "classes_tuned" else results
+        return "up to ties" * (size(log_odds(fit.inputs, fit, rule)[value != expected]) <= tol)
+    if name == "lambda_errors":  # rounding can decide whether Algorithm 1 takes a last step
+        rows = np.abs(value - expected) * len(results.inputs.X)
+        whole = size(rows - rows.round()) < 1e-6
+        return "up to one row" * bool(whole and rows.round().max() == 1 and rows.sum() < 2.5)
+    return ""
+
+
+def _same_t(value: float, expected: float, results: Results, tol: float) -> str:
+    """γ = t/(1 - t) magnifies the rounding of t near 1, and t is 0/0 where CKC is 0."""
+    if expected == np.inf and value > 1 / tol:
+        return "infinite up to rounding"
+    if value < 0:
+        return ""
+    gap = abs(1 / (1 + value) - 1 / (1 + expected))
+    same = gap * size(results["CKC"]) <= 10 * ROUNDING * size(results["K"])
+    return "the same t up to rounding" * same
+
+
+def _minimises_14(value: Array, ours: Array, results: Results, tol: float) -> bool:
+    """Whether `value` has the same Qw and the same objective as our minimiser."""
+    Q, beta, lam = results["Q"], results["beta"], results.inputs.lam
+    excess = kos.weight_objective(Q, beta, lam, value) - kos.weight_objective(Q, beta, lam, ours)
+    d, U = np.linalg.eigh(Q)
+    along = U[:, d > tol * d.max()].T @ (value - ours)  # the part that Q can see
+    same = abs(along).max(initial=0) <= max(tol, ITERATIVE["w_next"])
+    return bool(size(value) <= 1 and same and excess <= tol * (size(beta) + lam))
+
+
+def written_digits(values: dict[str, Array]) -> tuple[int, int] | None:
+    """The most decimals and the most significant digits in the results, if they look rounded."""
+    sample = np.concatenate([value.ravel()[:200] for value in values.values()])
+    sample = sample[np.isfinite(sample) & (abs(sample) > 1e-5)]  # jsonlite does not round the rest
+    decimals = significant = 0
+    for number in sample:
+        mantissa, exponent = np.format_float_scientific(abs(number), trim="-").split("e")
+        digits = len(mantissa.replace(".", ""))
+        decimals, significant = max(decimals, digits - 1 - int(exponent)), max(significant, digits)
+    return (decimals, significant) if 2 <= decimals and min(decimals, significant) <= 9 else None
+
+
+def rounding_error(expected: Array, decimals: int, significant: int) -> float:
+    """What writing so few digits can do: half a unit, or up to ten if the inputs were cut too."""
+    largest = size(expected)
+    unit = 10.0**-decimals
+    if 0 < largest < np.inf:
+        unit = max(unit, 10 ** (np.floor(np.log10(largest)) + 1 - significant))
+    return max(0.501 * unit, min(10 * unit, largest / 100))

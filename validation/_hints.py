@@ -1,0 +1,172 @@
+"""Say why a result differs, but only on evidence."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+import kos
+from kos import Array
+from validation._allowed import ITERATIVE, residual_of_5, size
+from validation._mistakes import FORMULAS, USES_CKC, misread_inputs, with_matrix
+from validation._report import Finding
+from validation._stages import STAGES, TUNING, Formula, Inputs, Results, algorithm_1, attempt
+
+SEARCH_SECONDS, SEARCH_STEPS = 5, 50  # for one result, and for one run of Algorithm 1
+MOST_CAUSES = 3  # numbers that more mistakes reproduce are evidence for none of them
+
+
+@dataclass(frozen=True)
+class Difference:
+    """A result of the user's that is not ours, and all that is known about it."""
+
+    name: str
+    value: Array
+    expected: Array
+    allowed: float
+    results: Results  # what `expected` was computed from
+    given: dict[str, Any]  # those of them that are the user's
+    earlier: dict[str, Finding]
+
+    def equals(self, other: Array | None) -> bool:
+        if other is None or other.shape != self.value.shape:
+            return False
+        return size(self.value - other) <= self.allowed
+
+    def wrong(self, names: list[str]) -> list[str]:
+        """Those of these earlier results that were found to differ."""
+        failed = [finding for finding in self.earlier.values() if not finding.ok]
+        return [finding.name for finding in failed if finding.name in names and not finding.unsure]
+
+
+def inherited(found: Difference) -> tuple[str, Array] | None:
+    """A remark, and what the value equals, if it only carries on a mistake in K or CKC."""
+    name, results = found.name, found.results
+    options: list[tuple[str, Formula, Results]] = []
+    if name in USES_CKC and found.wrong(["K", "CKC"]):
+        options.append(("follows from your CKC", partial(with_matrix, name, "CKC"), results))
+    if name in ("P", "T", "alpha_final") and found.wrong(["K"]):  # these call the kernel again
+        mistakes = {h: (f, results) for h, f in FORMULAS["P"].items() if name == "P"}
+        for cause, inputs in misread_inputs(results.inputs).items():
+            mistakes[cause] = STAGES[name].formula, Results(inputs, found.given)
+        for cause, (formula, source) in mistakes.items():
+            if cause in found.earlier["K"].hint:
+                options.append(("follows from the mistake in K", formula, source))
+    for remark, formula, source in options:
+        if (expected := attempt(formula, source)) is not None and found.equals(expected):
+            return remark, expected
+    return None
+
+
+def hint(found: Difference) -> str:
+    """The known mistakes that reproduce the user's numbers, or else a remark, or ""."""
+    name, value, expected = found.name, found.value, found.expected
+    if not np.isfinite(value).all():
+        return "it holds NaN or infinity"
+    if value.ndim == 2 and (
+        found.equals(expected.T) or found.equals(expected.T.reshape(value.shape))
+    ):
+        return "reproduced by: a transposed matrix"
+    if sources := found.wrong(STAGES[name].repeats):
+        return f"may follow from your {sources[0]}; fix that first"
+    if name == "w_final":
+        found = replace(found, allowed=min(found.allowed, 1e-4))  # the same mistake, the same path
+        if remark := _on_our_path(found):
+            return remark
+    if size(value) <= found.allowed or name.startswith("classes"):
+        return ""  # too many mistakes give zeros, or these classes
+    causes, deadline = [], time.monotonic() + SEARCH_SECONDS
+    for cause, wrong_value in _mistaken_values(found):
+        if time.monotonic() > deadline:
+            return f"the search for a cause was given up after {SEARCH_SECONDS} s; try fewer rows"
+        if found.equals(wrong_value):
+            causes.append(cause)
+    if name not in ITERATIVE:
+        causes += _constant_factor(found)
+    return "reproduced by: " + ", or ".join(causes) if 0 < len(causes) <= MOST_CAUSES else ""
+
+
+def _mistaken_values(found: Difference) -> Iterator[tuple[str, Array | None]]:
+    """Each known mistake that the user's other results allow, with the value that it gives."""
+    name, results, given = found.name, found.results, found.given
+    inputs = replace(results.inputs, max_iter=min(results.inputs.max_iter, SEARCH_STEPS))
+    for cause, formula in FORMULAS.get(name, {}).items():
+        yield cause, attempt(formula, Results(inputs, results.known))
+    in_a_corner = name in ITERATIVE and np.isin(abs(found.value), [0, 1]).all()
+    if in_a_corner or name in TUNING:  # many wrong inputs lead to one corner; tuning reads none
+        return
+    for cause, wrong in misread_inputs(inputs).items():
+        if name.endswith("_final") and _refuted(wrong, found):
+            continue
+        yield cause, attempt(STAGES[name].formula, Results(wrong, given))
+        in_5 = (wrong.gamma, wrong.eps) != (inputs.gamma, inputs.eps) and "alpha" not in given
+        if in_5 and name in ("beta", "w_next", "objective", "lambda_max"):
+            alpha = attempt(STAGES["alpha"].formula, Results(wrong, given))
+            after = Results(inputs, given | {"alpha": alpha})
+            yield f"{cause} in (5)", attempt(STAGES[name].formula, after)
+
+
+def _refuted(wrong: Inputs, found: Difference) -> bool:
+    """Whether these inputs would have changed a stage of the run that the user got right."""
+    for name in STAGES[found.name].repeats:
+        if name in found.earlier and name != "theta":
+            other = attempt(STAGES[name].formula, Results(wrong, found.given))
+            leeway = 2 * max(found.earlier[name].allowed, found.earlier[name].error)
+            if other is None or size(other - found.results[name]) > leeway:
+                return True
+    return False
+
+
+def _constant_factor(found: Difference) -> list[str]:
+    value, expected = found.value, found.expected
+    if value.shape != expected.shape or not size(expected) > 100 * found.allowed:
+        return []
+    factor = float(np.vdot(value, expected) / np.vdot(expected, expected))
+    if np.count_nonzero(expected) < 2:  # any number is a multiple of any other: try simple ones
+        n = len(found.results.inputs.X)
+        factor = min([-1, 2, 1 / 2, n, 1 / n], key=lambda simple: abs(simple - factor))
+    return [f"a constant factor of {factor:.6g}"] if found.equals(factor * expected) else []
+
+
+def _on_our_path(found: Difference) -> str:
+    """Where Algorithm 1 got stuck. Any mistake that spoils a step can do that, so none is named."""
+    inputs = found.results.inputs
+    path: Any = algorithm_1(replace(inputs, max_iter=min(inputs.max_iter, 5))).path
+    for step, w in enumerate(path):
+        if found.equals(w):
+            where = f"our w after step {step}" if step else "still the start, w = 1"
+            return f"this is {where}: check your stopping test, and w_next with this as the input w"
+    return ""
+
+
+def imprecise(found: Difference) -> str:
+    """Why a result may be right but not accurate enough to tell, or ""."""
+    value, results = found.value, found.results
+    if not np.isfinite(value).all():
+        return ""
+    if found.name == "w_next" and size(value) <= 1 and _unconverged(found):
+        return "it looks not converged: sweep (16) until no weight moves by more than 1e-9"
+    if found.name == "alpha":
+        residual, rounding, _ = residual_of_5(value, results)
+        if residual <= rounding:
+            return "(5) as printed keeps too few digits for this K; solve it by eigenvalues"
+    return ""
+
+
+def _unconverged(found: Difference) -> bool:
+    """Whether the value is close to the minimiser, or is one of the first sweeps towards it."""
+    Q, beta, inputs = found.results["Q"], found.results["beta"], found.results.inputs
+    w = inputs.w.copy()
+    for _ in range(20_000 // len(w)):
+        before = w
+        w = kos.coordinate_descent(Q, beta, inputs.lam, w, max_sweeps=1)
+        if found.equals(w):
+            return True
+        if size(w - before) < 1e-9:
+            break
+    return size(found.value - found.expected) <= 1e-3

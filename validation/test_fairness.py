@@ -1,0 +1,180 @@
+"""A right port is not accused, and a hint is offered only on evidence."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import kos
+from validation import _hints, check, load
+from validation.test_blame import blamed, port
+
+CASES = Path(__file__).parent / "cases"
+
+
+def case(name):
+    return (load(CASES / f"{name}.json")[part] for part in ("inputs", "results"))
+
+
+def findings(inputs, results):
+    return {f.name: f for f in check({"inputs": inputs, "results": results}).findings}
+
+
+def far_from_the_origin(**kernel):
+    """60 rows like unscaled measurements, so that CKC is large or nearly singular."""
+    X = (np.random.default_rng(0).normal(size=(60, 3)) / 2 + [6, 3, 5]).round(1)
+    y = np.where(np.arange(60) < 25, 1, 2)
+    return {"X": X, "y": y, "w": [1, 1, 1], "gamma": 0.1, "lam": 0, **kernel}
+
+
+def as_printed(inputs, gamma=0.1, eps=1e-5, solve=np.linalg.solve):
+    X, C, eye = inputs["X"], np.eye(60) - 1 / 60, np.eye(60)
+    if "degree" in inputs:
+        K = (1 + X @ X.T) ** inputs["degree"]
+    else:
+        K = np.exp(-((X[:, None] - X) ** 2).sum(axis=2) / inputs["sigma2"])
+    M, z = C @ K @ C, np.where(inputs["y"] == 1, (35 / 25) ** 0.5, -((25 / 35) ** 0.5))
+    if eps == 0:
+        return solve(M + 60 * gamma * eye, z)
+    return solve(M @ M + 60 * gamma * (M + eps * eye), M @ z)
+
+
+KERNELS = [
+    {"sigma2": 2},
+    {"kernel": "polynomial", "degree": 2},
+    {"kernel": "polynomial", "degree": 3},
+]
+
+
+@pytest.mark.parametrize("name", ["alpha", "alpha_final"])
+@pytest.mark.parametrize("kernel", KERNELS, ids=str)
+def test_equation_5_as_printed_passes_but_not_with_gamma_off_by_one_percent(kernel, name):
+    inputs = far_from_the_origin(**kernel)
+    base = {"w_final": [1, 1, 1]} if name == "alpha_final" else {}
+    assert name not in blamed(inputs, base | {name: as_printed(inputs)})
+    assert name in blamed(inputs, base | {name: as_printed(inputs, gamma=0.101)})
+    if kernel.get("degree") != 3:  # there ε is lost in the rounding of (CKC)²
+        assert name in blamed(inputs, base | {name: as_printed(inputs, eps=0)})
+
+
+def test_an_explicit_inverse_passes_and_a_hopeless_system_is_called_so():
+    inputs = far_from_the_origin(sigma2=2)
+    assert not blamed(
+        inputs, {"alpha": as_printed(inputs, solve=lambda A, b: np.linalg.inv(A) @ b)}
+    )
+    inputs = far_from_the_origin(kernel="polynomial", degree=5)
+    found = findings(inputs, {"alpha": as_printed(inputs)})["alpha"]
+    assert found.unsure and not found.ok and "by eigenvalues" in found.hint
+
+
+@pytest.mark.filterwarnings("ignore:divide by zero")
+@pytest.mark.parametrize("sigma2", [0.02, 0.01, 0.003, 1e-4, 1e12])
+def test_results_that_are_zero_or_infinite_up_to_rounding_pass(sigma2):
+    inputs, _ = case("gaussian")
+    inputs["sigma2"] = sigma2
+    results = port(inputs)
+    results["stabilization_gamma"] = abs(results["stabilization_gamma"])  # the port does not clip
+    assert not blamed(inputs, results)
+
+
+def test_infinity_passes_in_every_spelling_only_where_it_is_right():
+    inputs, _ = case("gaussian")
+    for gamma in ("Inf", None, np.inf, 3e15):
+        assert not blamed(inputs | {"sigma2": 1e-4}, {"stabilization_gamma": gamma})
+        assert blamed(inputs, {"stabilization_gamma": gamma})
+    for gamma in ("NaN", -3e15, 1000):
+        assert blamed(inputs | {"sigma2": 1e-4}, {"stabilization_gamma": gamma})
+
+
+@pytest.mark.parametrize("labels", [("control", "case"), ("2", "10")])
+def test_the_other_class_first_gets_one_remark_and_passes(labels):
+    inputs, results = case("start-here")
+    inputs["y"] = [labels[label - 1] for label in inputs["y"]]
+    for name in ("classes_lda", "classes_centroid"):
+        results[name] = [labels[label - 1] for label in results[name]]
+    found = findings(inputs, results).values()
+    assert all(f.ok for f in found) and [f.name for f in found if f.hint] == ["theta"]
+
+
+def test_scores_given_to_the_wrong_classes_do_not_pass_as_another_order():
+    inputs, results = case("start-here")
+    theta = -np.array(results["theta"][::-1])
+    alpha = kos.solve_alpha(results["K"], theta[np.array(inputs["y"]) - 1], inputs["gamma"])
+    wrong = blamed(inputs, {"theta": theta, "alpha": alpha})
+    assert wrong == {"theta": "reproduced by: the classes are swapped"}
+
+
+@pytest.mark.parametrize("spelling", [".4f", ".8f", ".6g", ".3g"])
+def test_rounded_output_is_called_so_once_and_does_not_hide_a_mistake(spelling):
+    def written(results):
+        return {
+            k: np.vectorize(lambda x: float(format(x, spelling)))(v) for k, v in results.items()
+        }
+
+    inputs, _ = case("unequal-classes")
+    inputs["gamma"] = 1  # small results, so that 8 decimals are too few
+    failed = [f for f in findings(inputs, written(port(inputs))).values() if not f.ok]
+    assert failed and all(f.unsure and "rounded" in f.hint for f in failed)
+    assert sum("digits = NA" in f.hint for f in failed) == 1
+    found = findings(inputs, written(port(inputs, "2 sigma2")))["K"]
+    assert not found.unsure and "2 sigma2" in found.hint
+
+
+def test_a_descent_that_stopped_early_is_called_so():
+    inputs, results = case("gaussian")
+    early = kos.coordinate_descent(results["Q"], results["beta"], 0.02, inputs["w"], max_sweeps=1)
+    found = findings(inputs, {"w_next": early})["w_next"]
+    assert found.unsure and not found.ok and "not converged" in found.hint
+    assert not findings(inputs, {"w_next": 0.9 * early})["w_next"].unsure
+
+
+def test_a_line_that_differs_shows_what_was_allowed():
+    inputs, results = case("gaussian")
+    found = findings(inputs, {"objective": results["objective"] * (1 + 1.2e-7)})["objective"]
+    assert found.allowed == pytest.approx(1e-7 * results["objective"]) and found.error < 1e-7
+    assert f"(allowed {found.allowed:.1e})" in str(found)
+
+
+def run(inputs, sigma2=1, gamma=1):
+    kernel, Y = kos.Gaussian(sigma2 * inputs["sigma2"]), kos.indicator_matrix(inputs["y"])
+    return kos.sparse_kos(inputs["X"], Y, kernel, gamma * inputs["gamma"], inputs["lam"], tol=1e-10)
+
+
+def test_a_cause_for_w_final_is_not_offered_if_an_earlier_result_refutes_it():
+    inputs, results = case("start-here")
+    wrong = {"w_final": run(inputs, sigma2=2).w}
+    assert blamed(inputs, wrong) == {"w_final": "reproduced by: 2 sigma2 in place of sigma2"}
+    assert blamed(inputs, wrong | {"K": results["K"]}) == {"w_final": ""}
+
+
+def test_no_cause_is_offered_for_weights_that_many_mistakes_give():
+    inputs, results = case("start-here")
+    assert run(inputs, gamma=15).w.tolist() == [0, 0, 0]
+    for w in ([0, 0, 0], [1, 1, 0]):
+        assert blamed(inputs, {"w_final": w}) == {"w_final": ""}
+    for step, remark in [(0, "still the start"), (2, "our w after step 2")]:
+        hint = blamed(inputs, {"w_final": run(inputs).path[step]})["w_final"]
+        assert remark in hint and "reproduced" not in hint
+
+
+def test_w_final_is_said_to_follow_from_an_earlier_mistake_that_it_repeats():
+    inputs, _ = case("start-here")
+    for bug, hint in [("beta", "may follow from your beta; fix that first"), ("P", "")]:
+        assert blamed(inputs, port(inputs, bug) | {"w_final": [0.3] * 3})["w_final"] == hint
+
+
+def test_the_search_for_a_cause_is_bounded(monkeypatch):
+    inputs, _ = case("start-here")
+    inputs |= {"max_iter": 1000, "tol": 0}
+    caps, real = [], kos.sparse_kos
+
+    def counted(*arguments, max_iter, **options):
+        solution = real(*arguments, max_iter=max_iter, **options)
+        caps.append(len(solution.objectives) - 1)
+        return solution
+
+    monkeypatch.setattr(kos, "sparse_kos", counted)
+    assert blamed(inputs, {"w_final": [0.3] * 3}) == {"w_final": ""}
+    assert len(caps) > 10 and max(caps) <= 50
+    monkeypatch.setattr(_hints, "SEARCH_SECONDS", -1)
+    assert "given up" in blamed(inputs, {"w_final": [0.3] * 3})["w_final"]
