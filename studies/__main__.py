@@ -6,13 +6,13 @@ import argparse
 import sys
 from pathlib import Path
 
-from studies import missing_libraries
+from studies import missing_libraries, print_any_text
 
 if problem := missing_libraries():
     sys.exit(f"error: {problem}")
 
-from studies import data, experiments, figures, report
-from studies.experiments import DEFAULT_SPLITS, EXPERIMENTS, SECTION_6, Records, Tables
+from studies import data, experiments, figures, lessons, report
+from studies.experiments import COMPARISONS, DEFAULT_SPLITS, EXPERIMENTS, SECTION_6, Records, Tables
 
 
 def _count(text: str) -> int:
@@ -24,7 +24,8 @@ def _count(text: str) -> int:
 def _arguments(argv: list[str] | None) -> argparse.Namespace:
     parser = argparse.ArgumentParser(prog="python -m studies", description=__doc__)
     add = parser.add_argument
-    add("--splits", type=_count, metavar="N", help="default 100; credit 20, cancer 30")
+    fewer = ", ".join(f"{name} {count}" for name, count in DEFAULT_SPLITS.items())
+    add("--splits", type=_count, metavar="N", help=f"default 100; {fewer}")
     add(
         "--only", action="append", choices=list(EXPERIMENTS), metavar="NAME",
         help=f"one of {', '.join(EXPERIMENTS)}; may be repeated; default: the first six",
@@ -36,29 +37,44 @@ def _arguments(argv: list[str] | None) -> argparse.Namespace:
     return parser.parse_args(argv)
 
 
-def _study(args: argparse.Namespace) -> None:
-    chosen = [name for name in EXPERIMENTS if name in (args.only or SECTION_6)]
-    real = [name for name in chosen if name in data.SOURCES]
+def _tables(args: argparse.Namespace, chosen: list[str]) -> tuple[Tables, list[str]]:
+    """The real data that the experiments need, and the names of what is missing."""
+    real = [name for name in data.SOURCES if any(name in EXPERIMENTS[each] for each in chosen)]
     if args.download:
         for name in real:
             data.download(name, args.data or data.FOLDER)
-    tables: Tables = data.read_folder(args.data, real)  # a wrong file stops us before any fit
+    tables = data.read_folder(args.data, real)
     missing = [name for name in real if name not in tables]
-    if missing and args.only:
+    if set(missing) & set(args.only or []):
         raise data.DataError(data.advice(missing))
     if missing:
         print(data.advice(missing), file=sys.stderr)
+    return tables, missing
+
+
+def _study(args: argparse.Namespace) -> None:
+    chosen = [name for name in EXPERIMENTS if name in (args.only or SECTION_6)]
+    tables, missing = _tables(args, chosen)  # a wrong file stops us before any fit
+    args.out.mkdir(parents=True, exist_ok=True)
 
     results: dict[str, Records] = {}
-    for experiment in [name for name in chosen if name not in missing]:
+    comparisons: dict[str, dict[str, Records]] = {}
+    for experiment in chosen:
+        splits = args.splits or DEFAULT_SPLITS.get(experiment, 100)
+        into = comparisons.setdefault(experiment, {}) if experiment in COMPARISONS else results
         for name, methods in EXPERIMENTS[experiment].items():
-            splits = args.splits or DEFAULT_SPLITS.get(name, 100)
-            records = experiments.run(name, methods, splits, tables, args.out / "fits", args.jobs)
-            results.setdefault(name, {}).update(records)
+            if name not in missing:
+                fits = experiments.run(name, methods, splits, tables, args.out / "fits", args.jobs)
+                into.setdefault(name, {}).update(fits)
 
-    parts = ["# Results", report.machine()]
+    parts = ["# Results", report.machine(), *data.order_notes(tables)]
     parts += [report.section(name, records, tables) for name, records in results.items()]
-    for file, figure in figures.draw(chosen, results):
+    parts += [report.comparison(compared) for compared in comparisons.values()]
+    drawn = dict(figures.draw(chosen, results | comparisons.get("noise", {})))
+    if "lessons" in chosen:
+        parts.append(lessons.full_steps_summary())
+        drawn |= {"boundary.png": lessons.boundary(), "line-search.png": lessons.line_search()}
+    for file, figure in drawn.items():
         figure.savefig(args.out / file)
         parts.append(f"![{file}]({file})")
     text = "\n\n".join([*parts, data.advice(missing)] if missing else parts)
@@ -67,6 +83,7 @@ def _study(args: argparse.Namespace) -> None:
 
 
 def main(argv: list[str] | None = None) -> int:
+    print_any_text()
     try:
         _study(_arguments(argv))
     except (data.DataError, OSError) as error:

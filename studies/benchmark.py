@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import Any
 from unittest import mock
 
-from studies import missing_libraries
+from studies import missing_libraries, print_any_text
 
 if problem := missing_libraries():
     sys.exit(f"error: {problem}")
@@ -68,7 +68,7 @@ def against_svm(tables: experiments.Tables) -> str:
         fit, search, exp = np.mean(times, axis=0)
         ratios[name] = fit / search
         measured = [f"{fit:.2f} s", f"{search:.2f} s", f"{fit / search:.2f}", f"{exp / fit:.0%}"]
-        rows.append([report.TITLES[name], f"{len(X)} × {X.shape[1]}", str(splits), *measured])
+        rows.append([report.TITLES[name], f"{len(X)} x {X.shape[1]}", str(splits), *measured])
         print(f"timed {name}", file=sys.stderr)
     header = ["data", "training size", "splits", "tuned fit", "SVM search", "ratio", "in exp"]
     used = [name for name in HEADLINE if name in ratios]
@@ -120,27 +120,28 @@ def growth() -> str:
     for small, large in [((300, 4), (3000, 4)), ((300, 20), (300, 200))]:
         (t0, m0), (t1, m1) = (measure(kos.SparseKOS().fit, *ring(*s)) for s in (small, large))
         rows.append([
-            "{} × {} to {} × {}".format(*small, *large),
+            "{} x {} to {} x {}".format(*small, *large),
             f"{t0:.2f} to {t1:.1f} s", f"{exponent(t0, t1):.2f}",
             f"{m0 / 1e6:.1f} to {m1 / 1e6:.1f} MB", f"{exponent(m0, m1):.2f}",
             f"{m1 / (8 * large[0] ** 2):.1f}",
         ])  # fmt: skip
-    header = ["tuned fit", "time", "exponent", "peak memory", "exponent", "n × n matrices"]
+    header = ["tuned fit", "time", "exponent", "peak memory", "exponent", "n x n matrices"]
     gcv = measure(kos.SparseKOS(gamma="gcv", sparse=False).fit, *ring(3000, 4))[1] / (8 * 3000**2)
     model = kos.SparseKOS(sparse=False).fit(*ring(1000, 10))
     spent, peak = measure(model.predict, ring(200_000, 10)[0])
     return (
-        f'{report.table(header, rows)}\n\nWith gamma="gcv" at 3000 × 4: {gcv:.1f} n × n matrices\n'
-        f"Predicting 200,000 rows from 1,000 × 10: {spent:.1f} s, {peak / 1e6:.0f} MB"
+        f'{report.table(header, rows)}\n\nWith gamma="gcv" at 3000 x 4: {gcv:.1f} n x n matrices\n'
+        f"Predicting 200,000 rows from 1,000 x 10: {spent:.1f} s, {peak / 1e6:.0f} MB"
     )
 
 
 def example(X: Array, y: Array) -> str:
     times = [seconds(partial(kos.SparseKOS().fit, X, y)) for _ in range(5)]
-    return f"A tuned fit on the example, {len(X)} × {X.shape[1]}: {np.median(times):.2f} s"
+    return f"A tuned fit on the example, {len(X)} x {X.shape[1]}: {np.median(times):.2f} s"
 
 
 def main(argv: list[str] | None = None) -> int:
+    print_any_text()
     parser = argparse.ArgumentParser(prog="python -m studies.benchmark", description=__doc__)
     parser.add_argument("--data", type=Path, metavar="DIR", help="as for python -m studies")
     parser.add_argument(
@@ -154,7 +155,7 @@ def main(argv: list[str] | None = None) -> int:
     except data.DataError as error:
         print(f"error: {error}", file=sys.stderr)
         return 2
-    print(report.machine(), end="\n\n")
+    print(report.machine(), *data.order_notes(tables), sep="\n\n", end="\n\n")
     with threadpool_limits(1):
         print(against_svm(tables), end="\n\n", flush=True)
         if own:

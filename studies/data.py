@@ -1,12 +1,13 @@
-"""Find, read and check the three data sets of the paper's Table 1."""
+"""Find, read and recognise the three data sets of the paper's Table 1."""
 
 from __future__ import annotations
 
 import csv
 import io
-import math
+import itertools
 import re
 import zipfile
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -32,26 +33,37 @@ class Source:
     integers: bool
     openml_id: int = 0
     first_label: int = 0
+    fingerprint: tuple[float, ...] = ()  # see `fingerprint`
 
 
 SOURCES = {
     "blood": Source(
         "transfusion.data", ("blood transfusion service center",),
         748, 0, 4, 178, True, 1464,
+        fingerprint=(11.7829205, 23.1033135, 19.5126958, 15.0308028),
     ),
     "climate": Source(
         "pop_failures.dat", ("climate model simulation crashes",),
         540, 2, 18, 494, False, 40994,
+        fingerprint=(285.9687108, 115.5588178, -317.5884162, 4.7970345),
     ),
     "credit": Source(
         "UCI_Credit_Card.csv", ("default of credit card clients",),
         30_000, 1, 23, 6636, True, 42477,
+        fingerprint=(-65.4926775, -110.5688472, -29.2844427, 105.5112986),
     ),
 }  # fmt: skip
-EXAMPLE = Source("train.csv", (), 179, 0, 4, 131, False, first_label=1)  # biClassify's
+EXAMPLE = Source(  # biClassify's
+    "train.csv", (), 179, 0, 4, 131, False, first_label=1,
+    fingerprint=(63.4016512, 98.6588050, 69.9817944, 6.5220750),
+)  # fmt: skip
 SUFFIXES = [".data", ".dat", ".csv", ".tsv", ".txt", ".xlsx", ".xls", ".zip"]
 MAX_BYTES = 100_000_000
 FOLDER = Path("data")  # used if none is named
+NUMBER_STYLES = [  # 1,234.5 and 1.234,5; either may group its digits by spaces or apostrophes
+    str.maketrans({group: "", point: ".", "\u2212": "-", **dict.fromkeys(" '\xa0\u202f", "")})
+    for group, point in [(",", "."), (".", ",")]
+]
 
 
 def read_folder(folder: Path | None, names: list[str]) -> dict[str, tuple[Array, Array]]:
@@ -87,23 +99,52 @@ def _is_named(path: Path, source: Source) -> bool:
 
 
 def read(name: str, path: Path) -> tuple[Array, Array]:
-    """X and y, 0 or 1, from a text file, a workbook or UCI's zip archive."""
+    """X and y, 0 or 1, from a text file, a workbook or UCI's zip archive.
+
+    We do not guess the delimiter or the decimal mark. We try each, and accept only a reading
+    that is the real data.
+    """
     source = EXAMPLE if name == "example" else SOURCES[name]
+    most_rows, cause = 0, "it has no rows of numbers"
     try:
         with path.open("rb") as file:
-            cells = _cells(file.read(MAX_BYTES + 1), source)
-        table = _numbers(cells, source)
-        X, y = table[:, :-1], table[:, -1] - source.first_label
-        check(X, y, source)
+            raw = file.read(MAX_BYTES + 1)
+        for cells, style in itertools.product(_splittings(raw, source), NUMBER_STYLES):
+            table, skipped = _table(cells, style, source)
+            X, y = table[:, :-1], table[:, -1] - source.first_label
+            try:
+                check(X, y, source)
+                return X, y
+            except DataError as error:
+                if len(X) > most_rows:
+                    most_rows, cause = len(X), f"{error}{skipped}"
     except DataError as error:
-        raise DataError(f"{path} is not the {name} data: {error}") from None
+        cause = str(error)
     except Exception as error:  # the workbook readers raise many kinds on a damaged file
         raise DataError(f"{path} cannot be read: {error}") from None
-    return X, y
+    wanted = f"{source.rows:,} rows that end in {source.features} features and the label"
+    raise DataError(f"{path} is not the {name} data ({wanted}): {cause}")
+
+
+def fingerprint(X: Array, y: Array) -> Array:
+    """Three sums over the rows, which change with any cell, and one that changes with their order.
+
+    Each adds up the sine of a mixture of the columns, so rounding moves it only a little.
+    """
+    mixtures = np.cos(np.outer(np.arange(1, X.shape[1] + 2) ** 2, [1, 2, 3]))
+    waves = np.sin(np.column_stack([X, y]) @ mixtures)
+    return np.append(waves.sum(axis=0), np.cos(np.arange(len(X))) @ waves[:, 0])
+
+
+def _matches(X: Array, y: Array, source: Source) -> list[bool]:
+    """Which of the four sums are the source's, given the decimals that most cells have."""
+    decimals = next((d for d in range(3, 9) if np.mean(X == X.round(d)) > 0.5), 9)
+    rounding = 0 if source.integers else 2 * 10.0**-decimals * np.sqrt(X.size)
+    return list(abs(fingerprint(X, y) - source.fingerprint) <= rounding + 1e-5)
 
 
 def check(X: Array, y: Array, source: Source) -> None:
-    """Refuse data with other rows, columns or class counts than the source has."""
+    """Refuse anything but the source's rows, in any order."""
     if len(X) != source.rows:
         raise DataError(f"it has {len(X)} rows, not {source.rows}")
     if X.shape[1] != source.features:
@@ -114,83 +155,61 @@ def check(X: Array, y: Array, source: Source) -> None:
     if found != wanted:
         labels = f"{source.first_label} and {source.first_label + 1} in the last column"
         raise DataError(f"its class counts, of {labels}, are {found}, not {wanted}")
+    if source.fingerprint and not all(_matches(X, y, source)[:3]):
+        raise DataError("its numbers differ: a column is moved, or a cell changed or cut short")
 
 
-def _cells(raw: bytes, source: Source) -> list[list[str]]:
-    """The file as rows of text."""
+def order_notes(tables: dict[str, tuple[Array, Array]]) -> list[str]:
+    """A warning for each data set whose rows are not in the original order."""
+    return [
+        f"The rows of the {name} data are in another order than UCI's. The splits, and so the "
+        "figures, will differ from those in docs/results.md."
+        for name, table in tables.items()
+        if not _matches(*table, SOURCES[name])[3]
+    ]
+
+
+def _splittings(raw: bytes, source: Source) -> Iterator[list[list[str]]]:
+    """The file as rows of cells, once for each way to split it."""
     if len(raw) > MAX_BYTES:
         raise DataError(f"it is larger than {MAX_BYTES:,} bytes")
-    if raw.startswith(b"PK"):
-        archive = zipfile.ZipFile(io.BytesIO(raw))
-        if "xl/workbook.xml" in archive.namelist():
-            import openpyxl
-
-            sheet = openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=True)
-            return [["" if v is None else str(v) for v in r] for r in sheet.worksheets[0].values]
-        for member in archive.namelist():
-            if _is_named(Path(member), source) and not member.lower().endswith(".zip"):
-                return _cells(archive.open(member).read(MAX_BYTES + 1), source)
-        raise DataError(f"the archive does not hold {source.file}")
     if raw.startswith(b"\xd0\xcf\x11\xe0"):
         import xlrd
 
         sheet = xlrd.open_workbook(file_contents=raw).sheet_by_index(0)
-        return [[str(value) for value in sheet.row_values(i)] for i in range(sheet.nrows)]
-    # Only the digits matter, so a heading in a legacy code page may be lost.
-    encoding = "utf-8"
-    if b"\0" in raw[:200]:
-        encoding = "utf-16-be" if raw[::2].count(0) > raw[1::2].count(0) else "utf-16-le"
-    lines = raw.decode(encoding, errors="replace").lstrip("\ufeff").splitlines()
-    if source.integers or not re.search(r"\d +\d", "".join(lines[len(lines) // 2 :][:1])):
-        for delimiter in "\t;|,":
-            split = sum(line.count(delimiter) >= source.features - 1 for line in lines)
-            if 2 * split > sum(map(bool, lines)):
-                return list(csv.reader(lines, delimiter=delimiter, skipinitialspace=True))
-    spaced = [line.strip('",;').split() for line in lines]
-    return [re.split("[,;|]", row[0]) if len(row) == 1 else row for row in spaced]
+        yield [list(map(str, sheet.row_values(i))) for i in range(sheet.nrows)]
+    elif not raw.startswith(b"PK"):
+        encoding = "utf-8"  # only the digits matter, so a heading in a legacy code page may be lost
+        if b"\0" in raw[:200]:
+            encoding = "utf-16-be" if raw[::2].count(0) > raw[1::2].count(0) else "utf-16-le"
+        lines = raw.decode(encoding, errors="replace").lstrip("\ufeff").splitlines()
+        for delimiter in ",;\t|":
+            yield list(csv.reader(lines, delimiter=delimiter, skipinitialspace=True))
+        yield [line.strip('",;').split() for line in lines]
+    elif "xl/workbook.xml" in (archive := zipfile.ZipFile(io.BytesIO(raw))).namelist():
+        import openpyxl
+
+        book = openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=True)
+        yield [["" if v is None else str(v) for v in row] for row in book.worksheets[0].values]
+    else:
+        for member in archive.namelist():
+            if _is_named(Path(member), source) and not member.lower().endswith(".zip"):
+                yield from _splittings(archive.open(member).read(MAX_BYTES + 1), source)
 
 
-def _numbers(cells: list[list[str]], source: Source) -> Array:
-    """The features and the label. Titles and headings may precede them, blank rows go."""
-    table: list[list[float]] = []
-    width = source.skip + source.features + 1
+def _table(cells: list[list[str]], style: dict[int, str], source: Source) -> tuple[Array, str]:
+    """The rows that end in the features and the label, and a remark on a line that breaks them."""
+    width, rows, skipped = source.features + 1, [], ""
     for line, row in enumerate(cells, start=1):
-        row = [cell.strip() for cell in row]
-        filled = [i for i, cell in enumerate(row) if cell]
-        if not filled or row[filled[0]].startswith("#"):
-            continue
-        row = row[filled[0] : filled[-1] + 1]
-        values = [_number(cell, source) for cell in row]
-        if not table and 2 * sum(map(math.isnan, values)) > len(values):
-            continue
-        if len(row) not in (width, source.features + 1) or (table and len(row) != len(table[0])):
-            raise DataError(f"line {line} has {len(row)} columns, not {width}")
-        for column, value in enumerate(values):
-            if not math.isfinite(value):
-                raise DataError(f"line {line}, column {column + 1}: {row[column]!r} is no number")
-        table.append(values)
-    if not table:
-        raise DataError("it has no rows of numbers")
-    numbers = np.array(table)
-    if source.skip and numbers.shape[1] < width and _counts_rows(numbers[:, 0]):
-        raise DataError(f"it has {numbers.shape[1]} columns, not {width}")
-    return numbers[:, -source.features - 1 :]
-
-
-def _counts_rows(column: Array) -> bool:
-    """Whether a column looks like ID, Study or Run: whole numbers that start at 1."""
-    return bool(column.min() == 1 and (column == column.round()).all())
-
-
-def _number(cell: str, source: Source) -> float:
-    """The cell's value, or NaN. 12,500 is unambiguous, because we know which data is whole."""
-    cell = cell.replace("\u2212", "-").removeprefix("'")
-    if source.integers and re.fullmatch(r"[-+]?[1-9]\d{0,2}([,.'\s]\d{3})+", cell):
-        cell = re.sub(r"[,.'\s]", "", cell)
-    try:
-        return float(cell.replace(",", "."))
-    except ValueError:
-        return math.nan
+        filled = [cell for cell in row if cell.strip()]
+        try:
+            rows.append([float(filled[k].translate(style)) for k in range(-width, 0)])
+        except (ValueError, IndexError):
+            if rows and filled and not skipped:
+                skipped = f"; line {line} does not end in {width} numbers"
+    if rows and (np.diff(rows[0]) == 1).all():
+        del rows[0]  # a heading of column numbers
+    return np.array(rows).reshape(-1, width), skipped
 
 
 def download(name: str, folder: Path) -> None:

@@ -38,7 +38,9 @@ EXPERIMENTS = {  # name -> data set -> methods
     "cancer": {"cancer": ["Sparse KOS", "Sparse KOS, gamma=cv"]},
     "thorough": dict.fromkeys(["model1+16", "product", "model2", "climate", "cancer"], THOROUGH),
     "noise": {f"model1+{count}": THOROUGH for count in ADDED_NOISE},
+    "lessons": {},  # pictures only
 }
+COMPARISONS = ["thorough", "noise"]  # each is reported as one table, with its own splits
 SECTION_6 = list(EXPERIMENTS)[:6]
 DEFAULT_SPLITS = {"credit": 20, "cancer": 30, "thorough": 20, "noise": 20}  # otherwise 100
 

@@ -1,4 +1,4 @@
-"""The paper's Figures 1 to 5, and the path along λ. Colours are Okabe and Ito's palette."""
+"""The paper's Figures 1 to 5, and two more. Colours are Okabe and Ito's palette."""
 
 from __future__ import annotations
 
@@ -11,26 +11,26 @@ from matplotlib.ticker import MaxNLocator
 
 import kos
 from studies import methods
-from studies.experiments import RIDGES, Records
+from studies.experiments import ADDED_NOISE, RIDGES, THOROUGH, Records
 from studies.report import TITLES, column, standard_error
 
 BLUE, ORANGE, GREEN, RED, GREY = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#BBBBBB"
 CLASSES = [(1, BLUE, "o"), (2, ORANGE, "^")]
 
 
-def _panels(count: int, height: float = 3.4, **shared: Any) -> tuple[Figure, Any]:
+def panels(count: int, height: float = 3.4, **shared: Any) -> tuple[Figure, Any]:
     figure = Figure(figsize=(8, height), dpi=110, layout="constrained")
     return figure, figure.subplots(1, count, squeeze=False, **shared)[0]
 
 
-def _first_split() -> list[Any]:
+def first_split() -> list[Any]:
     return methods.split(*kos.simulate_model_1(0), seed=0)
 
 
 def data_of_model_1() -> Figure:
     """Figure 1."""
-    X_train, X_test, y_train, y_test = _first_split()
-    figure, axes = _panels(2, 4.3)
+    X_train, X_test, y_train, y_test = first_split()
+    figure, axes = panels(2, 4.3)
     for ax, k, title in zip(
         axes, [0, 2], ["Model 1: true features", "Noise features"], strict=True
     ):
@@ -47,8 +47,8 @@ def data_of_model_1() -> Figure:
 
 def projections() -> Figure:
     """Figure 2."""
-    X_train, X_test, y_train, y_test = _first_split()
-    figure, axes = _panels(2, sharey=True)
+    X_train, X_test, y_train, y_test = first_split()
+    figure, axes = panels(2, sharey=True)
     for ax, p, title in zip(axes, [4, 2], ["all four features", "features 1 and 2"], strict=True):
         P = kos.SparseKOS(sparse=False).fit(X_train[:, :p], y_train).project(X_test[:, :p])
         bins = np.linspace(P.min(), P.max(), 25)
@@ -77,7 +77,7 @@ def _boxes(ax: Any, values: list[Any], labels: list[str], ours: list[bool]) -> N
 
 def ridge_choice(results: dict[str, Records]) -> Figure:
     """Figure 3, with Model 2 added."""
-    figure, axes = _panels(2, 2.8)
+    figure, axes = panels(2, 2.8)
     fits = [records[method] for records in results.values() for method in RIDGES]
     labels = [f"{TITLES[name]}, {how}" for name in results for how in ("Stabilization", "GCV")]
     for ax, key, names in [(axes[0], "gamma", labels), (axes[1], "error", [""] * len(labels))]:
@@ -90,7 +90,7 @@ def ridge_choice(results: dict[str, Records]) -> Figure:
 
 def errors(results: dict[str, Records]) -> Figure:
     """Figure 4."""
-    figure, axes = _panels(len(results), 4)
+    figure, axes = panels(len(results), 4)
     for ax, (name, records) in zip(axes, results.items(), strict=True):
         names = [method for method in records if method != "Sparse KOS, GCV"]
         values = [column(records[method], "error") for method in names]
@@ -103,7 +103,7 @@ def errors(results: dict[str, Records]) -> Figure:
 def weights_of_model_2(records: Records) -> Figure:
     """Figure 5."""
     w = column(records["Sparse KOS"], "weights")
-    figure, (ax,) = _panels(1, 3.2)
+    figure, (ax,) = panels(1, 3.2)
     for k, colour, label in [(np.arange(4), ORANGE, "true"), (np.arange(4, 10), GREY, "noise")]:
         bars = 2 * standard_error(w[:, k]) if len(w) > 1 else None
         ax.bar(k + 1, w[:, k].mean(axis=0), yerr=bars, capsize=4, color=colour, label=label)
@@ -115,8 +115,8 @@ def weights_of_model_2(records: Records) -> Figure:
 
 def lambda_path() -> Figure:
     """Figure 6, which the paper does not have."""
-    X, _, y, _ = _first_split()
-    model, (figure, axes) = kos.SparseKOS().fit(X, y), _panels(2, 3.8)
+    X, _, y, _ = first_split()
+    model, (figure, axes) = kos.SparseKOS().fit(X, y), panels(2, 3.8)
     for k, (colour, style) in enumerate(
         [(BLUE, "o-"), (GREEN, "x-"), (ORANGE, "s--"), (RED, "+--")]
     ):
@@ -133,6 +133,23 @@ def lambda_path() -> Figure:
     return figure
 
 
+def noise(results: dict[str, Records]) -> Figure:
+    """Figure 7, which the paper does not have."""
+    figure, (ax,) = panels(1, 3.8)
+    styles = [(BLUE, "o--"), (GREEN, "s:"), (RED, "^-")]
+    for method, (colour, style) in zip(THOROUGH, styles, strict=True):
+        error = np.array([column(results[f"model1+{k}"][method], "error") for k in ADDED_NOISE]).T
+        bars = 2 * standard_error(error) if len(error) > 1 else None
+        ax.errorbar(ADDED_NOISE, error.mean(0), bars, fmt=style, color=colour, label=method)
+    ax.set_xscale("symlog", linthresh=16, base=2)
+    ax.set_xticks(ADDED_NOISE, map(str, ADDED_NOISE))
+    ax.set(xlim=(-2, 300), xlabel="noise features added to the two of Model 1")
+    ax.set(ylabel="test error (%) ± 2 standard errors", title=f"Model 1, {len(error)} replications")
+    ax.grid(alpha=0.3)
+    ax.legend(loc="lower right")
+    return figure
+
+
 def draw(chosen: list[str], results: dict[str, Records]) -> Iterator[tuple[str, Figure]]:
     """The file name and the figure, for each figure that the chosen experiments allow."""
     if "model1" in chosen:
@@ -146,3 +163,5 @@ def draw(chosen: list[str], results: dict[str, Records]) -> Iterator[tuple[str, 
         yield "figure-5-weights.png", weights_of_model_2(results["model2"])
     if "model1" in chosen:
         yield "figure-6-lambda.png", lambda_path()
+    if "noise" in chosen:
+        yield "figure-7-noise.png", noise(results)

@@ -13,11 +13,13 @@ import numpy as np
 from threadpoolctl import threadpool_info
 
 from kos import Array
-from studies.experiments import Records, Tables, sample
+from studies.experiments import ADDED_NOISE, Records, Tables, sample
 
 TITLES = {
     "model1": "Model 1", "model2": "Model 2", "blood": "Blood donation", "climate": "Climate",
     "credit": "Credit", "model1-quiet": "Model 1, noise s.d. 1/2", "cancer": "Breast cancer",
+    "product": "Sign of x1 x2, 300 x 20",
+    **{f"model1+{count}": f"Model 1 + {count} noise" for count in ADDED_NOISE},
 }  # fmt: skip
 
 TABLE_2 = {  # as the paper prints it: blood donation, climate, credit
@@ -121,3 +123,18 @@ def section(name: str, records: Records, tables: Tables) -> str:
         if messages := [fit["warnings"][0] for fit in fits if fit["warnings"]]:
             parts.append(f"{method} warned in {len(messages)} splits, first: {messages[0]}")
     return "\n\n".join(parts)
+
+
+def comparison(results: dict[str, Records]) -> str:
+    """Several data sets in one table: each method's error, the features it kept, and its time."""
+    rows = []
+    for name, records in results.items():
+        for method, fits in records.items():
+            error, kept = column(fits, "error"), "all"
+            if "weights" in fits[0]:
+                kept = f"{np.count_nonzero(column(fits, 'weights'), axis=1).mean():.1f}"
+            errors = [mean_and_error(error), f"{np.median(error):.1f}", f"{error.max():.1f}"]
+            seconds = f"{column(fits, 'seconds').mean():.1f}"
+            rows.append([TITLES[name], method, *errors, kept, seconds])
+    header = ["data", "method", "error % (s.e.)", "median", "worst", "features kept", "seconds"]
+    return f"## The thorough options: {len(fits)} splits\n\n{table(header, rows)}"

@@ -1,6 +1,7 @@
 """The readers, on made-up tables with the shape of the real ones. OpenML is always a mock."""
 
 import zipfile
+from dataclasses import replace
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -23,6 +24,14 @@ def made_up(name):
     return [[f"name{k}" for k in range(len(rows[0]))], *rows], X, y
 
 
+@pytest.fixture(autouse=True)
+def made_up_is_real(monkeypatch, request):
+    if "real_files" not in request.node.name:
+        for name in ("blood", "climate"):
+            sums = tuple(data.fingerprint(*made_up(name)[1:]))
+            monkeypatch.setitem(SOURCES, name, replace(SOURCES[name], fingerprint=sums))
+
+
 def text(rows, delimiter=",", cell=str, end="\n"):
     return "".join(delimiter.join(map(cell, row)) + end for row in rows)
 
@@ -42,6 +51,11 @@ FORMS = {
     "utf-16": lambda rows: text(rows, "\t").encode("utf-16"),
     "utf-16-be": lambda rows: text(rows, "\t").encode("utf-16-be"),
     "title": lambda rows: text([["Données"], [], *rows, [""] * 5], end=",\n").encode("cp1252"),
+    "row numbers": lambda rows: text(
+        [[i - 1 if i else "", *r] for i, r in enumerate(rows)]
+    ).encode(),
+    "numbers for names": lambda rows: text([range(len(rows[0])), *rows[1:]]).encode(),
+    "six decimals": lambda rows: text(rows[1:], cell="{:.6f}".format).encode(),
     "thousands": lambda rows: text(rows[1:], ";", "{:,}".format).encode(),
 }
 
@@ -86,12 +100,18 @@ def changed(rows, line, column, value):
     [
         (lambda rows: rows[:-1], "539 rows, not 540"),
         (lambda rows: rows + rows[1:2], "541 rows, not 540"),
-        (lambda rows: [row[1:] for row in rows], "line 2 has 20 columns, not 21"),
-        (lambda rows: [row[:-3] + row[-1:] for row in rows], "19 columns, not 21"),
+        (lambda rows: [row[3:] for row in rows], "no rows of numbers"),
+        (lambda rows: [row[:-2] + row[-1:] for row in rows], "numbers differ"),
+        (lambda rows: [[row[3], row[2], *row[4:]] for row in rows], "numbers differ"),
+        (lambda rows: changed(rows, 7, 4, rows[6][3] + 0.001), "numbers differ"),
+        (
+            lambda rows: [[*a[:3], *b[3:]] for a, b in zip(rows[1:], rows[:0:-1], strict=True)],
+            "differ",
+        ),
         (lambda rows: [row[:-1] + [1] for row in rows], r"are \(0, 540\), not \(46, 494\)"),
-        (lambda rows: changed(rows, 7, 4, "?"), r"line 7, column 4: '\?' is no number"),
-        (lambda rows: changed(rows, 7, 4, ""), "line 7, column 4"),
-        (lambda rows: changed(rows, 7, 4, "inf"), "line 7, column 4"),
+        (lambda rows: changed(rows, 7, 4, "?"), "539 rows.*line 7 does not end in 19 numbers"),
+        (lambda rows: changed(rows, 7, 4, ""), "numbers differ"),
+        (lambda rows: changed(rows, 7, 4, "inf"), "missing values"),
         (lambda rows: [], "no rows of numbers"),
         (lambda rows: [["PK is not an archive"]], "cannot be read"),
     ],
@@ -102,12 +122,31 @@ def test_a_wrong_file_gets_a_clear_error(damage, message, tmp_path):
         data.read("climate", tmp_path / "file")
 
 
+@pytest.mark.parametrize(
+    "name, spelling", [("blood", ".3f"), ("climate", ".3f"), ("climate", ".4g")]
+)
+def test_a_spreadsheets_decimals_neither_scale_nor_refuse_the_data(name, spelling, tmp_path):
+    rows, X, _ = made_up(name)
+    (tmp_path / "file").write_text(text(rows[1:], cell=lambda value: format(value, spelling)))
+    table = data.read(name, tmp_path / "file")
+    assert abs(table[0] - X).max() < 0.00051 and not data.order_notes({name: table})
+
+
+@pytest.mark.parametrize("name", ["blood", "climate"])
+def test_rows_in_another_order_are_read_with_a_warning(name, tmp_path):
+    rows, X, y = made_up(name)
+    (tmp_path / "file").write_text(text(rows[:0:-1]))
+    assert holds(name, tmp_path / "file", X[::-1], y[::-1])
+    assert "will differ" in data.order_notes({name: (X[::-1], y[::-1])})[0]
+
+
 @pytest.mark.skipif(not REAL.is_dir(), reason="the UCI files are not here")
 @pytest.mark.parametrize("name", SOURCES)
 def test_the_real_files_agree_with_numpys_reader(name):
     path = REAL / SOURCES[name].file
     table = np.loadtxt(path, delimiter=None if name == "climate" else ",", skiprows=1)
     assert holds(name, path, table[:, SOURCES[name].skip : -1], table[:, -1])
+    assert not data.order_notes({name: data.read(name, path)})
 
 
 @pytest.fixture

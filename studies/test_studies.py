@@ -1,5 +1,6 @@
 """The protocol, resuming, the tables and the commands, on small stand-ins for the real runs."""
 
+import io
 import json
 import subprocess
 import sys
@@ -15,7 +16,7 @@ from studies import missing_libraries
 if missing_libraries():
     pytest.skip(missing_libraries(), allow_module_level=True)
 
-from studies import benchmark, experiments, figures, methods, report
+from studies import benchmark, experiments, figures, lessons, methods, report
 from studies.__main__ import main
 
 X, y = kos.simulate_model_1(0, 100)
@@ -29,7 +30,7 @@ def fits(monkeypatch, tmp_path):
     def evaluate(method, X, y, seed):
         calls.append((method, seed))
         chosen = {"gamma": 0.1 + seed, "weights": [1.0, seed / 2] + [0.0] * (X.shape[1] - 2)}
-        return {"error": 10.0 * seed + len(method), "warnings": [], **chosen}
+        return {"error": 10.0 * seed + len(method), "warnings": [], "seconds": 2, **chosen}
 
     monkeypatch.setattr(methods, "evaluate", evaluate)
     monkeypatch.chdir(tmp_path)
@@ -135,13 +136,37 @@ def test_without_data_the_command_runs_the_simulations_and_says_how_to_get_the_r
     assert len(fits) == 2 * 2 * 12  # sparse KOS is fitted once, though two studies use it
 
 
+def test_the_thorough_comparison_has_its_own_table_and_figure_and_runs_without_data(fits):
+    assert main("--only thorough --only noise --only model2 --splits 2 --jobs 1".split()) == 0
+    text = Path("results/report.md").read_text(encoding="utf-8")
+    assert "| Model 1 + 16 noise | Sparse KOS | 15.00 (5.00) | 15.0 | 20.0 | 1.5 | 2.0 |" in text
+    assert "thorough |" not in text.split("## The thorough")[0] and "pop_failures.dat" in text
+    assert "| Climate" not in text and Path("results/figure-7-noise.png").is_file()
+
+
+def test_noise_is_added_to_the_same_sample_of_model_1():
+    rows, labels = experiments.sample("model1+8", 3, {})
+    assert np.array_equal(rows[:, :4], kos.simulate_model_1(3)[0]) and rows.shape[1] == 12
+    assert rows[:, 4:].std() == pytest.approx(1, abs=0.05) and len(labels) == len(rows)
+
+
+def test_the_lessons_are_drawn_and_reported_on_a_console_of_any_code_page(fits, monkeypatch):
+    monkeypatch.setattr(lessons, "SAMPLES", 1)
+    monkeypatch.setattr(sys, "stdout", io.TextIOWrapper(io.BytesIO(), encoding="cp437"))
+    assert main(["--only", "lessons", "--out", "結果"]) == 0
+    text = Path("結果/report.md").read_text(encoding="utf-8")
+    assert "Full steps: the objective rose in 1" in text
+    assert "Line search: the objective rose in 0" in text
+    assert sorted(p.name for p in Path("結果").glob("*.png")) == ["boundary.png", "line-search.png"]
+
+
 @pytest.mark.parametrize(
     "arguments, message",
     [
         ("--only climate", "Not found: pop_failures.dat"),
         ("--data nowhere", "nowhere is not a folder"),
         ("--data .", "holds none of the data files"),
-        ("--data wrong", "line 1 has 2 columns, not 5"),
+        ("--data wrong", "no rows of numbers"),
         ("--only model1 --out wrong/transfusion.data", "transfusion.data"),
     ],
 )
@@ -163,7 +188,7 @@ def test_bad_options_are_refused(arguments, capsys):
 def test_without_the_extra_the_commands_say_what_to_install(module):
     root = Path(__file__).parents[1]  # -S hides every installed library
     done = subprocess.run([sys.executable, "-S", "-m", module], cwd=root, capture_output=True)
-    assert done.returncode == 1 and b"pip install '.[studies]'" in done.stderr
+    assert done.returncode == 1 and b'pip install ".[studies]"' in done.stderr
 
 
 def test_the_benchmark_adds_up_its_times_by_a_made_up_clock(monkeypatch):
