@@ -470,7 +470,27 @@ def test_equation_5_takes_a_whole_number_for_gamma():
 
 def test_equation_5_survives_equal_rows_in_a_huge_kernel():
     v = np.array([1.0, 1, -1, -1])
-    close(2.0**72 * kos.solve_alpha(2.0**70 * np.outer(v, v), v, 0.1), v)
+    for eps in (1e-5, 0):
+        close(2.0**72 * kos.solve_alpha(2.0**70 * np.outer(v, v), v, 0.1, eps), v)
+
+
+def test_negative_eigenvalues_count_in_equations_3_and_5_but_rounding_errors_do_not():
+    v, y = np.array([0, 0.3, 0.7, 1.1, 1.9]), np.array([1.0, -2, 0, 3, -2])
+    K, u = -1e12 * np.outer(v, v), v - v.mean()  # CKC = -1e12 uuᵀ
+    for alpha in (kos.unregularized_alpha(K, y), kos.solve_alpha(K, y, 0.1)):
+        close(-1e12 * alpha, u * (u @ y) / (u @ u) ** 2)
+
+
+@pytest.mark.parametrize("shift", [-2, -7 / 8, 7])
+def test_a_guess_that_is_off_by_a_constant_is_corrected(shift):
+    y = np.arange(8.0) - 2.5  # mean 1; with K = 0 and nγ = 1, α = y
+    close(kos.solve_alpha(np.zeros((8, 8)), y, 1 / 8, eps=0, guess=y + shift), y)
+
+
+def test_T_is_accurate_for_close_rows_far_from_the_first_under_a_narrow_kernel():
+    X = np.array([[0], [-1], [-1 - 2.0**-20]])  # the last two are one σ apart
+    T = kos.linearized_T(Gaussian(2.0**-40), 1.1 * X, [1 / 1.1], [0, 1, -1])
+    close(T[:, 0], [0, 2.2 / np.e, -2.2 / np.e], 1e-8)
 
 
 @pytest.mark.parametrize("gamma, scale, direct", [(0.05, 1, 0), (0.05, 1e-6, 0), (1e-7, 1, 1)])
@@ -690,9 +710,15 @@ def test_algorithm_1_stays_put_when_no_step_helps():
     assert np.array_equal(fit.w, E.w) and fit.w is not E.w
 
 
+def test_the_line_search_tries_20_steps_and_halves_no_weight_that_does_nothing():
+    T = np.array([[0, 0], [1, 0]])
+    tries = list(kos._halved_steps(np.ones(2), np.array([-1.0, 0]), T))
+    close(tries, [[1 - 2 / 2**i, 0] for i in range(20)] + [[1, 1]])
+
+
 def test_a_solution_prints_in_a_few_lines():
-    solution = kos.Solution(np.array([1, 0.12345]), np.ones(99), np.array([3, 2.5]), True, E.K)
-    assert repr(solution) == "Solution(w=[1.    0.123], objective=2.5, steps=1, converged=True)"
+    solution = kos.Solution(np.array([1, 0.12345]), np.ones(99), np.array([3, 2.7, 2.5]), True, E.K)
+    assert repr(solution) == "Solution(w=[1.    0.123], objective=2.5, steps=2, converged=True)"
     assert len(repr(dataclasses.replace(solution, w=np.ones(900)))) < 100
 
 
@@ -860,6 +886,27 @@ def test_projections_that_are_only_rounding_error_count_as_zero(scale):
     v = np.array([1.0, -1.0])
     assert not kos._training_projections(scale * (1 + U * np.outer(v, v)), scale * v).any()
     assert kos._training_projections(scale * (1 + 1e-13 * np.outer(v, v)), scale * v).all()
+
+
+def test_one_projection_of_zero_does_not_zero_the_others():
+    v = np.array([1.0, 0, -1])
+    close(kos._training_projections(np.outer(v, v), v), 2 * v)
+
+
+def test_rounding_in_the_projections_is_measured_by_the_largest_entries():
+    v = np.tile([1.0, -1], 50)  # P = 1e-14 v, below 1e-15 max|K_ii| Σ|α|, which is 1e-13
+    K = np.pad(-1 + np.diag(np.full(100, 1e-14)), (0, 1))
+    assert not kos._training_projections(K, np.append(v, 0)).any()
+
+
+def test_equal_rows_in_the_two_classes_are_at_distance_exactly_zero():
+    X = np.random.default_rng(0).normal(size=(38, 7))  # just over 5% of the pairs are equal
+    X[19:] = X[:19]
+    assert kos.sigma2_candidates(X, kos.indicator_matrix(np.arange(38) < 19))[0] == 0
+
+
+def test_one_candidate_needs_no_folds():
+    assert kos.choose_kernel_and_gamma(E.X, E.Y, None, Gaussian(2), 0.3) == (Gaussian(2), 0.3)
 
 
 def test_model_1_follows_section_6_1():
