@@ -122,3 +122,8 @@ def test_the_readme_lists_every_public_function():
     ours = {name for name, v in vars(kos).items() if getattr(v, "__module__", "") == "kos"}
     functions = {name for name in ours if name[0] != "_"} - {"SparseKOS", "Solution", "LambdaPath"}
     assert set(table.split("`")[3::2]) == functions
+
+
+def test_the_lemma_that_the_readme_shows_is_the_one_that_runs():
+    shown = (ROOT / "README.md").read_text(encoding="utf-8").split("```python\n")[1].split("```")[0]
+    assert "test_lemma" in shown and shown in (ROOT / "test_kos.py").read_text(encoding="utf-8")

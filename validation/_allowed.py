@@ -103,39 +103,45 @@ def also_right(name: str, value: Array, expected: Array, results: Results, tol: 
     """Why a value beyond the allowed error is right all the same, or "" if it is not."""
     if value.shape != expected.shape or np.isnan(value).any():
         return ""
-    if name == "stabilization_gamma":
-        return _same_t(float(value), float(expected), results, tol)
+    if name == "stabilization_gamma" and _same_t(float(value), float(expected), results, tol):
+        return "the same t up to rounding"
     if not np.isfinite(value).all():
         return ""
     if name in ("alpha", "alpha_final"):
-        residual, rounding, wrong_gamma = residual_of_5(
-            value, results if name == "alpha" else at_w_final(results)
-        )
-        return "it solves (5) up to rounding" * (residual <= min(rounding, wrong_gamma / 10))
+        at_w = results if name == "alpha" else at_w_final(results)
+        residual, rounding, wrong_gamma = residual_of_5(value, at_w)
+        if residual <= min(rounding, wrong_gamma / 10) < np.inf:
+            return "it solves (5) up to rounding"
     if name in ("w_final", "w_tuned"):  # only w² enters the kernels
-        return "up to signs" * (size(abs(value) - abs(expected)) <= max(tol, ITERATIVE[name]))
-    if name == "w_next":
-        return "another minimiser; Q is singular" * _minimises_14(value, expected, results, tol)
-    if name.startswith("classes"):
-        rule = results.inputs.rule if name == "classes_tuned" else name.removeprefix("classes_")
-        fit = tuned_fit(results.inputs, results) if name == "classes_tuned" else results
-        return "up to ties" * (size(log_odds(fit.inputs, fit, rule)[value != expected]) <= tol)
+        if size(abs(value) - abs(expected)) <= max(tol, ITERATIVE[name]):
+            return "up to signs"
+    if name == "w_next" and _minimises_14(value, expected, results, tol):
+        return "another minimiser; Q is singular"
+    if name.startswith("classes") and size(_odds(name, results)[value != expected]) <= tol:
+        return "up to ties"
     if name == "lambda_errors":  # rounding can decide whether Algorithm 1 takes a last step
         rows = np.abs(value - expected) * len(results.inputs.X)
-        whole = size(rows - rows.round()) < 1e-6
-        return "up to one row" * bool(whole and rows.round().max() == 1 and rows.sum() < 2.5)
+        if size(rows - rows.round()) < 1e-6 and rows.round().max() == 1 and rows.sum() < 2.5:
+            return "up to one row"
     return ""
 
 
-def _same_t(value: float, expected: float, results: Results, tol: float) -> str:
+def _odds(name: str, results: Results) -> Array:
+    """The log-odds behind one of the results that are classes."""
+    if name == "classes_tuned":
+        fit = tuned_fit(results.inputs, results)
+        return log_odds(fit.inputs, fit, fit.inputs.rule)
+    return log_odds(results.inputs, results, name.removeprefix("classes_"))
+
+
+def _same_t(value: float, expected: float, results: Results, tol: float) -> bool:
     """γ = t/(1 - t) magnifies the rounding of t near 1, and t is 0/0 where CKC is 0."""
-    if expected == np.inf and value > 1 / tol:
-        return "infinite up to rounding"
     if value < 0:
-        return ""
+        return False
+    if expected == np.inf and value > 1 / tol:
+        return True
     gap = abs(1 / (1 + value) - 1 / (1 + expected))
-    same = gap * size(results["CKC"]) <= 10 * ROUNDING * size(results["K"])
-    return "the same t up to rounding" * same
+    return gap * size(results["CKC"]) <= 10 * ROUNDING * size(results["K"])
 
 
 def _minimises_14(value: Array, ours: Array, results: Results, tol: float) -> bool:
