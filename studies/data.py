@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import csv
 import io
-import itertools
 import re
 import zipfile
 from collections.abc import Iterator
@@ -109,8 +108,7 @@ def read(name: str, path: Path) -> tuple[Array, Array]:
     try:
         with path.open("rb") as file:
             raw = file.read(MAX_BYTES + 1)
-        for cells, style in itertools.product(_splittings(raw, source), NUMBER_STYLES):
-            table, skipped = _table(cells, style, source)
+        for table, skipped in _readings(raw, source):
             X, y = table[:, :-1], table[:, -1] - source.first_label
             try:
                 check(X, y, source)
@@ -167,6 +165,13 @@ def order_notes(tables: dict[str, tuple[Array, Array]]) -> list[str]:
         for name, table in tables.items()
         if not _matches(*table, SOURCES[name])[3]
     ]
+
+
+def _readings(raw: bytes, source: Source) -> Iterator[tuple[Array, str]]:
+    """Each way to read the file, one at a time, so that none is made after the right one."""
+    for cells in _splittings(raw, source):
+        for style in NUMBER_STYLES:
+            yield _table(cells, style, source)
 
 
 def _splittings(raw: bytes, source: Source) -> Iterator[list[list[str]]]:

@@ -113,15 +113,19 @@ def weights_of_model_2(records: Records) -> Figure:
     return figure
 
 
+def plot_weights(ax: Any, x: Any, weights: Any) -> None:
+    """A line for each of the four features of Model 1, which are the columns of `weights`."""
+    styles = [(BLUE, "o-"), (GREEN, "x-"), (ORANGE, "s--"), (RED, "+--")]
+    for k, (colour, style) in enumerate(styles):
+        label = f"feature {k + 1}" + " (noise)" * (k > 1)
+        ax.plot(x, weights[:, k], style, color=colour, label=label)
+
+
 def lambda_path() -> Figure:
     """Figure 6, which the paper does not have."""
     X, _, y, _ = first_split()
     model, (figure, axes) = kos.SparseKOS().fit(X, y), panels(2, 3.8)
-    for k, (colour, style) in enumerate(
-        [(BLUE, "o-"), (GREEN, "x-"), (ORANGE, "s--"), (RED, "+--")]
-    ):
-        label = f"feature {k + 1}" + " (noise)" * (k > 1)
-        axes[0].plot(model.lam_grid_, model.cv_weights_[:, k], style, color=colour, label=label)
+    plot_weights(axes[0], model.lam_grid_, model.cv_weights_)
     axes[1].plot(model.lam_grid_, 100 * model.cv_errors_, "o-", color="black")
     for ax, label in zip(
         axes, ["|w|, mean over the folds", "cross-validation error (%)"], strict=True

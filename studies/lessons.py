@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 import kos
-from studies.figures import BLUE, CLASSES, GREEN, GREY, ORANGE, RED, first_split, panels
+from studies.figures import CLASSES, GREY, RED, first_split, panels, plot_weights
 
 SAMPLES = 20
 
@@ -68,13 +68,9 @@ def line_search() -> Figure:
     """The path of w and of the objective, with and without the line search."""
     figure = Figure(figsize=(8, 5), dpi=110, layout="constrained")
     top, bottom = figure.subplots(2, 2, sharex=True, sharey="row", height_ratios=[3, 2])
-    styles = [(BLUE, "o-"), (GREEN, "x-"), (ORANGE, "s--"), (RED, "+--")]
     for side, title in enumerate(["Full steps, as printed", "With the line search"]):
         solution = run(0, line_search=bool(side))
-        assert solution.path is not None
-        for k, (colour, style) in enumerate(styles):
-            label = f"feature {k + 1}" + " (noise)" * (k > 1)
-            top[side].plot(solution.path[:, k], style, color=colour, label=label)
+        plot_weights(top[side], range(len(solution.objectives)), solution.path)
         top[side].axhline(0, color=GREY, zorder=0)
         end = ", ".join(f"{w:.3f}".rstrip("0").rstrip(".") for w in solution.w)
         top[side].set_title(f"{title}\nends at w = ({end})")

@@ -38,7 +38,7 @@ def _verdict(reports: dict[Path, Report | None]) -> str:
     if not failed:
         return f"{'INCOMPLETE' if unusable else 'PASS'}: {line}."
     file, first = failed[0]
-    start = first.name + f" in {file}" * (len(reports) > 1)
+    start = f"{first.name} in {file}" if len(reports) > 1 else first.name
     if first.unsure:
         return f"UNSURE: {line}; the others may only lack digits. Start with {start}."
     return f"FAIL: {line}. Start with {start}."

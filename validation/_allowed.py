@@ -64,8 +64,9 @@ def conditioning(name: str, given: dict[str, Any], results: Results) -> float:
         return 0.0
 
     def change(alpha: Any) -> float:
-        other = attempt(STAGES[name].formula, Results(inputs, given | {"alpha": alpha}))
-        moved = alpha if name == "alpha" else other
+        if name == "alpha":
+            return size(alpha - results["alpha"])
+        moved = attempt(STAGES[name].formula, Results(inputs, given | {"alpha": alpha}))
         return 0.0 if moved is None else size(moved - results[name])
 
     inputs = results.inputs
@@ -90,7 +91,7 @@ def residual_of_5(alpha: Array, results: Results) -> tuple[float, float, float]:
     """‖Aα - b‖, what rounding alone can make of it, and what a 1% error in γ would."""
     A, b = equation_5(results["CKC"], results)
     other = Results(replace(results.inputs, gamma=1.01 * results.inputs.gamma), results.known)
-    ours, norm = results.compute("alpha"), np.linalg.norm
+    ours, norm = results["alpha"], np.linalg.norm
     wrong_gamma = (equation_5(results["CKC"], other)[0] - A) @ ours
     return (
         float(norm(A @ alpha - b)),

@@ -77,7 +77,7 @@ def _signed_w(inputs: Inputs, X: Array) -> Any:
 def _between_classes(inputs: Inputs, results: Results, method: Any, power: float = 1) -> Any:
     """The quantiles of section 5.1, by one of numpy's methods, of a power of ‖x_i - x_j‖²."""
     X, first = tuning_rows(inputs, results), inputs.Y[:, 0] == 1
-    squares = np.array([((x - X[~first]) ** 2).sum(axis=1) for x in X[first]])
+    squares = kos._squared_distances(X[first], X[~first], scale=0)
     return np.quantile(squares**power, [0.05, 0.1, 0.2, 0.3, 0.5], method=method)
 
 
