@@ -200,6 +200,8 @@ def _splittings(raw: bytes, source: Source) -> Iterator[list[list[str]]]:
         for member in archive.namelist():
             if _is_named(Path(member), source) and not member.lower().endswith(".zip"):
                 yield from _splittings(archive.open(member).read(MAX_BYTES + 1), source)
+                return
+        raise DataError(f"the archive does not hold {source.file}")
 
 
 def _table(cells: list[list[str]], style: dict[int, str], source: Source) -> tuple[Array, str]:

@@ -90,6 +90,13 @@ def test_workbooks_with_two_headings_are_read_also_inside_an_archive(suffix, tmp
     assert holds("blood", data.find("blood", tmp_path), X, y)
 
 
+def test_an_archive_without_the_data_says_so(tmp_path):
+    with zipfile.ZipFile(tmp_path / "other.zip", "w") as archive:
+        archive.writestr("transfusion.names", "a description")
+    with pytest.raises(DataError, match="the archive does not hold transfusion.data"):
+        data.read("blood", tmp_path / "other.zip")
+
+
 def changed(rows, line, column, value):
     rows[line - 1][column - 1] = value
     return rows
