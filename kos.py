@@ -534,19 +534,17 @@ class Solution:
 def sparse_kos(
     X: np.ndarray, Y: np.ndarray, kernel: "Kernel", gamma: float, lam: float,
     *, eps: float = 1e-5, tol: float = 1e-5, max_iter: int = 200,
-    w0: np.ndarray | None = None, line_search: bool = True,
+    w0: np.ndarray | None = None, line_search: bool = True, _start: Any = None,
 ) -> Solution:  # fmt: skip
     """Algorithm 1: solve (12) by turns in α and in w, from w0 = 1. X is (n, p), Y is (n, 2).
 
     Three departures from the printed box. We update α at the end of a step, not at the start
-    of the next, so the α returned belongs to the w returned. A full step can raise Obj, so
-    `line_search` halves it until it does not. And we stop on |ΔObj|: without the absolute
-    value any decrease would end the run.
+    of the next, so the α returned belongs to the w returned. We stop on |ΔObj|: without the
+    absolute value any decrease would end the run. And `line_search` halves a step that overshoots:
+    one that raises Obj, or leaves it level though (14) promised a fall, as from w_k = 1 to -1.
     """
     y_theta = Y @ optimal_scores(Y)
-    w = np.ones(X.shape[1]) if w0 is None else w0.copy()
-    K = weighted_kernel(kernel, X, X, w)
-    alpha = solve_alpha(K, y_theta, gamma, eps, guess=np.zeros(len(X)))  # (5)
+    w, K, alpha = _start or _plain_kos(X, Y, kernel, gamma, eps, w0)  # all λ can share a start
     obj = objective(K, y_theta, alpha, w, gamma, lam, eps)  # (13)
     path, objectives = [w], [obj]
 
@@ -560,7 +558,10 @@ def sparse_kos(
             K = weighted_kernel(kernel, X, X, w)
             alpha = solve_alpha(K, y_theta, gamma, eps, guess=alpha)  # (5)
             obj = objective(K, y_theta, alpha, w, gamma, lam, eps)  # (13)
-            if obj <= objectives[-1] or not line_search:
+            fall = objectives[-1] - obj
+            promised = weight_objective(Q, beta, lam, path[-1]) - weight_objective(Q, beta, lam, w)
+            overshot = fall < 0 or fall <= tol < promised
+            if not (line_search and overshot):
                 break
 
         converged = abs(obj - objectives[-1]) < tol
@@ -569,6 +570,17 @@ def sparse_kos(
         if converged:
             break
     return Solution(w, alpha, np.array(objectives), converged, K, np.array(path))
+
+
+def _plain_kos(
+    X: np.ndarray, Y: np.ndarray, kernel: "Kernel", gamma: float, eps: float = 1e-5,
+    w0: np.ndarray | None = None,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:  # fmt: skip
+    """w = 1, K_w and α: the start of Algorithm 1, and the whole of KOS without selection."""
+    w = np.ones(X.shape[1]) if w0 is None else w0.copy()
+    K = weighted_kernel(kernel, X, X, w)
+    alpha = solve_alpha(K, Y @ optimal_scores(Y), gamma, eps, guess=np.zeros(len(X)))  # (5)
+    return w, K, alpha
 
 
 def _halved_steps(w: np.ndarray, w_full: np.ndarray, T: np.ndarray) -> Any:
@@ -711,13 +723,16 @@ def cross_validate(
     names = np.unique(folds)
     for done, fold in enumerate(names, start=1):
         train, test = folds != fold, folds == fold
+        start = _plain_kos(X[train], Y[train], kernel, gamma, eps=0)
         for i, lam in enumerate(lams):
-            fit = _kos(X[train], Y[train], kernel, gamma, lam, eps=0)
-            P_test = projection(weighted_kernel(kernel, X[test], X[train], fit.w), fit.K, fit.alpha)
-            P_train = _training_projections(fit.K, fit.alpha)
-            in_class_2 = log_odds(P_test, P_train, Y[train], rule) > 0
+            w, K, alpha = start
+            if lam is not None:
+                fit = sparse_kos(X[train], Y[train], kernel, gamma, lam, eps=0, _start=start)
+                w, K, alpha = fit.w, fit.K, fit.alpha
+            P_test = projection(weighted_kernel(kernel, X[test], X[train], w), K, alpha)
+            in_class_2 = log_odds(P_test, _training_projections(K, alpha), Y[train], rule) > 0
             wrong[i] += (in_class_2 != Y[test, 1]).sum()
-            weights[i] += np.abs(fit.w)
+            weights[i] += np.abs(w)
         if report is not None:
             report(f"cross-validated lambda on fold {done} of {len(names)}")
     return wrong / len(X), weights / len(names)
@@ -789,22 +804,9 @@ def _gamma_by_rule(X: np.ndarray, Y: np.ndarray, kernel: "Kernel", gamma: float 
 
 def _first_beta(X: np.ndarray, Y: np.ndarray, kernel: "Kernel", gamma: float) -> np.ndarray:
     """The β of (15) in the first step of Algorithm 1, at w = 1."""
-    fit = _kos(X, Y, kernel, gamma, lam=None)
-    T = linearized_T(kernel, X, fit.w, fit.alpha, fit.K)
-    return linearized_beta(T, fit.K, Y @ optimal_scores(Y), fit.alpha, fit.w, gamma)
-
-
-def _kos(
-    X: np.ndarray, Y: np.ndarray, kernel: "Kernel", gamma: float, lam: float | None,
-    eps: float = 1e-5,
-) -> Solution:  # fmt: skip
-    """Algorithm 1 at this λ, or for lam=None plain KOS: (5) at w = 1."""
-    if lam is not None:
-        return sparse_kos(X, Y, kernel, gamma, lam, eps=eps)
-    y_theta, w = Y @ optimal_scores(Y), np.ones(X.shape[1])
-    K = weighted_kernel(kernel, X, X, w)
-    alpha = solve_alpha(K, y_theta, gamma, eps, guess=np.zeros(len(X)))
-    return Solution(w, alpha, np.array([penalized_risk(K, y_theta, alpha, gamma)]), True, K)
+    w, K, alpha = _plain_kos(X, Y, kernel, gamma)
+    T = linearized_T(kernel, X, w, alpha, K)
+    return linearized_beta(T, K, Y @ optimal_scores(Y), alpha, w, gamma)
 
 
 def _training_projections(K: np.ndarray, alpha: np.ndarray) -> np.ndarray:
@@ -947,8 +949,8 @@ class SparseKOS:
     def predict_proba(self, X: ArrayLike) -> Array:
         """The probability of each of `classes_`, (m, 2), if P(x) is normal in each class.
 
-        The spread comes from the training rows, so this is overconfident when p is near n
-        or above. scikit-learn's `CalibratedClassifierCV` corrects it.
+        The spread comes from the training rows, so this is overconfident when the fit keeps
+        about n features or more. scikit-learn's `CalibratedClassifierCV` corrects it.
         """
         odds = self.decision_function(X)
         return np.exp(-np.logaddexp(0, np.column_stack([odds, -odds])))
@@ -1042,13 +1044,14 @@ class SparseKOS:
         """Algorithm 1, or plain KOS, with all parameters known."""
         if self.sparse:
             run = sparse_kos(X, Y, kernel, gamma, lam, max_iter=self.max_iter)
-            w, n_iter = run.w, len(run.objectives) - 1
+            w, K, alpha = run.w, run.K, run.alpha
+            n_iter, converged = len(run.objectives) - 1, run.converged
         else:
-            run = _kos(X, Y, kernel, gamma, lam=None)
-            w, n_iter = np.where(X.any(axis=0), 1.0, 0.0), 1  # a column of zeros needs no weight
-        P, beta = _training_projections(run.K, run.alpha), intercept(run.K, run.alpha)
-        w0 = np.ones(len(w))
-        return _Fit(kernel, gamma, lam, path, w0, w, run.alpha, P, beta, n_iter, run.converged)
+            w, K, alpha = _plain_kos(X, Y, kernel, gamma)
+            w = w * X.any(axis=0)  # a column of zeros needs no weight
+            n_iter, converged = 1, True
+        P, beta = _training_projections(K, alpha), intercept(K, alpha)
+        return _Fit(kernel, gamma, lam, path, np.ones(len(w)), w, alpha, P, beta, n_iter, converged)
 
     def _store(
         self, fit: _Fit, X: Array, Y: Array, labels: NDArray[Any], columns: list[Any] | None,

@@ -680,57 +680,16 @@ def test_a_full_step_can_raise_the_objective_and_the_line_search_prevents_it():
     assert np.diff(kos.sparse_kos(*arguments).objectives).max() <= 0
 
 
-def test_the_line_search_takes_half_of_a_step_that_overshoots():
-    class Timid(Gaussian):  # a tenth of the gradient makes the step far too long
-        def gradient(self, X, w, c, K):
-            return super().gradient(X, w, c, K) / 10
-
-    X, Y = np.c_[[0.0, 1, 2, 3]], np.eye(2)[[0, 0, 1, 1]]
-    arguments, options = (X, Y, Timid(1), 0.5, 0), dict(max_iter=1, w0=[0.9])
-    full = kos.sparse_kos(*arguments, line_search=False, **options)
-    assert full.objectives[1] > full.objectives[0] and full.w[0] != 0
-    halvings = math.log2((full.w[0] - 0.9) / (kos.sparse_kos(*arguments, **options).w[0] - 0.9))
-    assert halvings >= 1 and halvings == pytest.approx(round(halvings))
-
-
 def test_algorithm_1_with_eps_zero_returns_alpha_to_full_precision():
     e = example(n=80)
     fit = kos.sparse_kos(e.X, e.Y, KERNELS[0], 0.1, 0.01, eps=0)
     close(fit.alpha, dense_alpha(fit.K, e.y, 0.1, 0), 1e-12)
 
 
-def test_algorithm_1_stays_put_when_no_step_helps():
-    class Uphill(Gaussian):
-        def gradient(self, X, w, c, K):
-            return -super().gradient(X, w, c, K)
-
-    fit = kos.sparse_kos(E.X, E.Y, Uphill(2.5), 0.1, 0, w0=E.w)
-    assert fit.converged and fit.objectives[0] == fit.objectives[1]
-    close(np.c_[fit.K, fit.alpha], np.c_[E.K, dense_alpha(E.K, E.y, 0.1)], 1e-8)
-    assert np.array_equal(fit.w, E.w) and fit.w is not E.w
-
-
-def test_the_line_search_tries_20_steps_and_halves_no_weight_that_does_nothing():
-    T = np.array([[0, 0], [1, 0]])
-    tries = list(kos._halved_steps(np.ones(2), np.array([-1.0, 0]), T))
-    close(tries, [[1 - 2 / 2**i, 0] for i in range(20)] + [[1, 1]])
-
-
 def test_a_solution_prints_in_a_few_lines():
     solution = kos.Solution(np.array([1, 0.12345]), np.ones(99), np.array([3, 2.7, 2.5]), True, E.K)
     assert repr(solution) == "Solution(w=[1.    0.123], objective=2.5, steps=2, converged=True)"
     assert len(repr(dataclasses.replace(solution, w=np.ones(900)))) < 100
-
-
-@pytest.mark.parametrize("eps", [0, 1e-5])
-@pytest.mark.parametrize("seed", range(5))
-def test_a_step_that_only_flips_signs_ties_exactly_so_the_line_search_takes_it(
-    eps, seed, monkeypatch
-):
-    e = example(n=80, seed=seed)
-    monkeypatch.setattr(kos, "coordinate_descent", lambda Q, beta, lam, w: -w)
-    fit = kos.sparse_kos(e.X, e.Y, KERNELS[0], 0.1, 0.01, eps=eps)
-    assert fit.w.tolist() == [-1, -1, -1] and fit.objectives[0] == fit.objectives[1]
 
 
 def test_a_weight_that_reaches_zero_stays_there():

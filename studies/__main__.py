@@ -72,7 +72,7 @@ def _study(args: argparse.Namespace) -> None:
     parts += [report.comparison(compared) for compared in comparisons.values()]
     drawn = dict(figures.draw(chosen, results | comparisons.get("noise", {})))
     if "lessons" in chosen:
-        parts.append(lessons.full_steps_summary())
+        parts += [lessons.full_steps_summary(), lessons.early_stops_summary()]
         drawn |= {"boundary.png": lessons.boundary(), "line-search.png": lessons.line_search()}
     for file, figure in drawn.items():
         figure.savefig(args.out / file)

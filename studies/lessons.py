@@ -1,15 +1,17 @@
-"""Two pictures that teach: what the weights are for, and why Algorithm 1 has a line search."""
+"""What the weights are for, and why Algorithm 1 has a line search: pictures and counts."""
 
 from __future__ import annotations
 
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
+from scipy.optimize import minimize
 
 import kos
+from kos import Array
 from studies.figures import CLASSES, GREY, RED, first_split, panels, plot_weights
 
-SAMPLES = 20
+SAMPLES, SMALL_SAMPLES = 20, 40
 
 
 def boundary() -> Figure:
@@ -62,6 +64,44 @@ def full_steps_summary() -> str:
             f"and {exact} kept exactly features 1 and 2."
         )
     return "\n".join(lines)
+
+
+def _further_fall(X: Array, Y: Array, model: kos.SparseKOS, lam: float, w: Array) -> float:
+    """How much L-BFGS-B lowers (12) from w. With ε = 0 and the best α, (13) is γ αᵀYθ + λ‖w‖₁."""
+    n, y_theta, C = len(X), Y @ kos.optimal_scores(Y), np.eye(len(X)) - 1 / len(X)
+    squares = (X[:, None] - X) ** 2 / vars(model.kernel_)["sigma2"]
+
+    def value_and_slope(size: Array) -> tuple[float, Array]:  # size is |w|
+        K = np.exp(-squares @ size**2)
+        alpha = np.linalg.solve(C @ K @ C + n * model.gamma_ * np.eye(n), y_theta)
+        slope = 2 * model.gamma_ * size * np.tensordot(K * np.outer(alpha, alpha), squares)
+        return model.gamma_ * alpha @ y_theta + lam * size.sum(), slope + lam
+
+    best = minimize(value_and_slope, abs(w), jac=True, bounds=[(0, 1)] * len(w), method="L-BFGS-B")
+    return float(value_and_slope(abs(w))[0] - best.fun)
+
+
+def early_stops_summary() -> str:
+    """How often a converged run could go lower, and how tuned fits do on small samples."""
+    falls, exact, errors = [], [], []
+    for seed in range(SMALL_SAMPLES):
+        for X, y in [kos.simulate_model_1(seed, 110), kos.simulate_model_2(seed, 100)]:
+            model = kos.SparseKOS().fit(X, y)
+            X, Y = (X - model.mean_) / model.scale_, kos.indicator_matrix(y)
+            for lam in model.lam_grid_[:8]:
+                fit = kos.sparse_kos(X, Y, model.kernel_, model.gamma_, lam, eps=0)
+                if fit.converged:
+                    falls.append(_further_fall(X, Y, model, lam, fit.w))
+        model = kos.SparseKOS().fit(*kos.simulate_model_1(seed, 90))
+        exact.append(model.get_support(indices=True).tolist() == [0, 1])
+        errors.append(1 - model.score(*kos.simulate_model_1(10_000 + seed, 3000)))
+    return (
+        f"## Algorithm 1 on {SMALL_SAMPLES} small samples\n\n"
+        f"- Models 1 and 2, about 100 rows, the first 8 values of lambda: L-BFGS-B lowers (12) by "
+        f"more than 0.001 after {sum(np.array(falls) > 1e-3)} of {len(falls)} converged runs.\n"
+        f"- Model 1, 90 draws, tuned: {sum(exact)} kept exactly features 1 and 2, "
+        f"and the test error was {np.mean(errors):.1%}."
+    )
 
 
 def line_search() -> Figure:

@@ -150,13 +150,23 @@ def test_noise_is_added_to_the_same_sample_of_model_1():
     assert rows[:, 4:].std() == pytest.approx(1, abs=0.05) and len(labels) == len(rows)
 
 
+def test_the_further_fall_from_flipped_noise_weights_is_the_gain_of_removing_them():
+    rows, labels = kos.simulate_model_1(0, 90)
+    model, Y = kos.SparseKOS(lam=0.005).fit(rows, labels), kos.indicator_matrix(labels)
+    rows = (rows - model.mean_) / model.scale_
+    run = kos.sparse_kos(rows, Y, model.kernel_, model.gamma_, 0.005, eps=0)
+    fall = lessons._further_fall(rows, Y, model, 0.005, np.array([1.0, 1, -1, -1]))
+    assert fall == pytest.approx(run.objectives[0] - run.objectives[-1]) and fall > 0.01
+
+
 def test_the_lessons_are_drawn_and_reported_on_a_console_of_any_code_page(fits, monkeypatch):
     monkeypatch.setattr(lessons, "SAMPLES", 1)
+    monkeypatch.setattr(lessons, "SMALL_SAMPLES", 1)
     monkeypatch.setattr(sys, "stdout", io.TextIOWrapper(io.BytesIO(), encoding="cp437"))
     assert main(["--only", "lessons", "--out", "結果"]) == 0
     text = Path("結果/report.md").read_text(encoding="utf-8")
     assert "Full steps: the objective rose in 1" in text
-    assert "Line search: the objective rose in 0" in text
+    assert "Line search: the objective rose in 0" in text and "of 16 converged runs" in text
     assert sorted(p.name for p in Path("結果").glob("*.png")) == ["boundary.png", "line-search.png"]
 
 

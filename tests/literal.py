@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 from numpy.linalg import inv, norm
 
-from kos import Gaussian, Polynomial
+from kos import Gaussian, Polynomial, Sigmoid
 
 
 def centering(n):
@@ -17,7 +17,14 @@ def k(kernel, x, z):
         return np.exp(-sum((x - z) ** 2) / kernel.sigma2)
     if isinstance(kernel, Polynomial):
         return (1 + sum(x * z)) ** kernel.degree
-    return np.tanh(kernel.c * sum(x * z) + kernel.t)
+    if isinstance(kernel, Sigmoid):
+        return np.tanh(kernel.c * sum(x * z) + kernel.t)
+    return kernel(x[None], z[None])[0, 0]
+
+
+def cauchy(X, Z):
+    """A kernel of the user's own. It has no `gradient`."""
+    return 1 / (1 + ((X[:, None] - Z) ** 2).sum(axis=2))
 
 
 def dense_K(kernel, X, Z, w=1):
@@ -77,9 +84,24 @@ def lasso_by_enumeration(Q, beta, lam):
     return min(points, key=lambda w: w @ Q @ w - 2 * beta @ w + lam * sum(abs(w)))
 
 
-def violation(Q, beta, lam, w):
-    """The steepest descent of (14) along a feasible coordinate direction; 0 at a minimiser."""
-    slope = Q @ w - beta
-    up = np.where(w < 1, slope + lam / 2 * np.where(w >= 0, 1, -1), 0)
-    down = np.where(w > -1, -slope + lam / 2 * np.where(w <= 0, 1, -1), 0)
+def steepest_descent(slope, lam, w, lowest=-1):
+    """How fast g(w) + λ‖w‖₁ can fall along one weight, within the box, if g has this slope."""
+    up = np.where(w < 1, slope + lam * np.where(w >= 0, 1, -1), 0)
+    down = np.where(w > lowest, -slope + lam * np.where(w <= 0, 1, -1), 0)
     return -min(up.min(), down.min(), 0)
+
+
+def violation(Q, beta, lam, w):
+    """Of the optimality conditions of (14): 0 at a minimiser."""
+    return steepest_descent(Q @ w - beta, lam / 2, w)
+
+
+def slope_of_12(kernel, X, Y, w, gamma, eps=1e-5):
+    """The gradient in w of (13) at the best α, without λ‖w‖₁. By complex steps: no T, Q or β."""
+
+    def smooth_part(w):
+        K = dense_K(kernel, X, X, w)
+        return dense_objective(K, y, dense_alpha(K, y, gamma, eps), w, gamma, 0, eps)
+
+    y = dense_scores(Y)
+    return np.array([smooth_part(w + 1e-30j * e).imag for e in np.eye(len(w))]) * 1e30

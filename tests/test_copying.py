@@ -80,7 +80,7 @@ def test_no_public_function_of_part_1_is_left_out_of_that():
 @pytest.mark.parametrize("names, most", [
     (["Gaussian"], 25),
     (["optimal_scores", "solve_alpha", "projection"], 45),
-    (["Gaussian", "sparse_kos"], 190),
+    (["Gaussian", "sparse_kos"], 215),
 ])  # fmt: skip
 def test_there_is_little_to_copy(names, most):
     assert lines_of_code(copied(*names)) <= most

@@ -1,4 +1,4 @@
-"""Programs and pickles of a release keep working. tests/release/make.py wrote the fixtures."""
+"""Programs, pickles and case files of a release keep working. See tests/release/make.py."""
 
 import json
 import pickle
@@ -11,6 +11,7 @@ import kos
 from kos import Polynomial, SparseKOS
 from tests.examples import close
 from tests.release import make
+from validation import check, load
 
 FOLDERS = sorted(path.parent for path in Path(make.__file__).parent.glob("*/record.json"))
 each_release = pytest.mark.parametrize("folder", FOLDERS, ids=lambda folder: folder.name)
@@ -20,8 +21,8 @@ def record(folder):
     return json.loads((folder / "record.json").read_text())
 
 
-def test_the_first_release_is_recorded():
-    assert FOLDERS[0].name == "0.1.0"
+def test_each_release_is_recorded():
+    assert [folder.name for folder in FOLDERS] == ["0.1.0", "0.2.0"]
 
 
 @each_release
@@ -34,14 +35,14 @@ def test_released_names_and_arguments_stay_and_new_arguments_are_optional(folder
         assert not any("_empty" in argument for argument in now[len(released) :]), name
 
 
-@each_release
 @pytest.mark.parametrize("name", make.FITS)
-def test_released_fits_stay(folder, name):
-    now, released = make.fitted(name), record(folder)["fits"][name]
-    # Not every error: in version 0.1, rounding decided whether a fold took a step that ties.
-    assert sorted(now["cv_errors"])[:1] == sorted(released["cv_errors"])[:1]
-    for key in ["parameters", "weights", "projections"]:
-        close(now[key], released[key], 1e-7)
+def test_released_fits_stay(name):
+    now = make.fitted(name)
+    for released in (record(folder)["fits"][name] for folder in FOLDERS):
+        # Not every error: a fold's run could end early, at a step that left Obj level.
+        assert sorted(now["cv_errors"])[:1] == sorted(released["cv_errors"])[:1]
+        for key in ["parameters", "weights", "projections"]:
+            close(now[key], released[key], 1e-7)
 
 
 @each_release
@@ -49,8 +50,9 @@ def test_a_released_model_opens_whole_and_fits_again(folder):
     model, stored = pickle.loads((folder / "model.pickle").read_bytes()), record(folder)["model"]
     X, y = (part[:24] for part in make.sample(1, 0))
     assert list(vars(model)) == stored["attributes"] and "retune=False" in repr(model)
-    close(model.predict_proba(X), stored["proba"])
-    close(model.fit(X, np.where(y == 1, "ring", "disc")).predict_proba(X), stored["proba"], 1e-7)
+    close(model.predict_proba(X), stored["proba"], 1e-13)
+    fresh = SparseKOS(lam=[0.001, 0.01]).fit(X, y)
+    close(model.fit(X, y).predict_proba(X), fresh.predict_proba(X), 0)
     assert set(vars(model)) >= set(stored["attributes"])
 
 
@@ -61,6 +63,15 @@ def test_a_released_solution_opens_whole_and_prints(folder):
     assert (solution.w.tolist(), solution.objectives.tolist()) == tuple(stored.values())
     assert solution.K.shape == (24, 24) and solution.alpha.shape == (24,) and solution.converged
     assert repr(solution).startswith("Solution(w=[")
+
+
+@pytest.mark.parametrize("path", sorted(FOLDERS[1].glob("cases/*")), ids=lambda path: path.stem)
+def test_a_released_case_passes_with_a_remark_where_it_stopped_early(path):
+    report = check(load(path))
+    remarks = {finding.name: finding.hint for finding in report.findings if finding.hint}
+    early = {"negative-t": ["w_final"], "tuning": ["lambda_errors"]}.get(path.stem, [])
+    assert report.ok and list(remarks) == early
+    assert all("stops early" in remark for remark in remarks.values())
 
 
 def test_a_program_may_build_a_solution_or_copy_a_model_as_in_version_0_1():

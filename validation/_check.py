@@ -16,11 +16,17 @@ from validation._hints import Difference
 from validation._json import CaseError, place
 from validation._read import parse
 from validation._report import Finding, Report
-from validation._stages import STAGES, Inputs, Results
+from validation._stages import STAGES, Inputs, Results, version_0_2
 
 TOLERANCE = 1e-7
 SIGNED = ["alpha", "P", "T", "alpha_final"]  # these change sign with θ
 MORE_DIGITS = "write at least 15 digits (in R, digits = NA)"
+
+RUNS = ["w_final", "alpha_final", "lambda_errors", "lambda_tuned", "w_tuned", "classes_tuned"]
+STOPS_EARLY = (
+    "it follows the line search of kos 0.2, which stops early: also halve a step that lowers (14) "
+    "by more than tol, but not (13)"
+)
 
 
 def check(case: Mapping[str, Any], tol: float = TOLERANCE) -> Report:
@@ -38,7 +44,15 @@ def _in_the_users_convention(inputs: Inputs, values: dict[str, Array], tol: floa
 
     def judged(values: dict[str, Array], sign: float) -> list[Finding]:
         sign = values["theta"] @ theta if "theta" in values else sign
-        return _Judge(inputs, values, -theta if sign < 0 else theta, tol).findings()
+        signed = -theta if sign < 0 else theta
+        found = _Judge(inputs, values, signed, tol).findings()
+        if all(f.error <= f.allowed for f in found if f.name in RUNS):
+            return found
+        old = _Judge(replace(inputs, code=version_0_2()), values, signed, tol).findings()
+        return [
+            replace(b, hint=STOPS_EARLY) if b.ok and b.error < a.error > a.allowed else a
+            for a, b in zip(found, old, strict=True)
+        ]
 
     ours = judged(values, sign=1)
     if "theta" not in values and _doubt(ours) and set(SIGNED) & set(values):

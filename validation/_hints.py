@@ -78,7 +78,7 @@ def hint(found: Difference) -> str:
         found = replace(found, allowed=min(found.allowed, 1e-4))  # the same mistake, the same path
         if remark := _on_our_path(found):
             return remark
-    if size(value) <= found.allowed or name.startswith("classes"):
+    if (name != "lambda_tuned" and size(value) <= found.allowed) or name.startswith("classes"):
         return ""  # too many mistakes give zeros, or these classes
     causes, deadline = [], time.monotonic() + SEARCH_SECONDS
     for cause, wrong_value in _mistaken_values(found):

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import functools
+import importlib.util
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
@@ -29,6 +31,22 @@ class Inputs:
     standardize: bool
     rule: str
     folds: Array
+    code: Any = kos  # what runs Algorithm 1 and cross-validation: kos.py, or a `changed` copy
+
+
+def changed(**functions: Any) -> Any:
+    """A copy of the module kos in which these public functions are replaced."""
+    spec: Any = kos.__spec__
+    module = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(module)
+    vars(module).update(functions)
+    return module
+
+
+@functools.cache
+def version_0_2() -> Any:
+    """Its line search took any step that did not raise (13), as ours does if (14) promises 0."""
+    return changed(weight_objective=lambda *arguments: 0.0)
 
 
 class Results:
@@ -175,7 +193,7 @@ def lambda_max(inputs: Inputs, results: Results) -> float:
 
 def algorithm_1(inputs: Inputs) -> kos.Solution:
     tol = max(inputs.tol, 1e-15)  # once (13) stands still, further steps would only repeat
-    return kos.sparse_kos(
+    return inputs.code.sparse_kos(
         inputs.X, inputs.Y, inputs.kernel, inputs.gamma, inputs.lam,
         eps=inputs.eps, tol=tol, max_iter=inputs.max_iter, line_search=inputs.line_search,
     )  # fmt: skip
@@ -262,8 +280,8 @@ def lambda_grid(inputs: Inputs, results: Results) -> Array:
 
 
 def _cross_validate(tuned: Inputs, grid: Any) -> tuple[Array, Array]:
-    X, Y, folds = tuned.X, tuned.Y, tuned.folds
-    return kos.cross_validate(X, Y, folds, tuned.kernel, tuned.gamma, grid, rule=tuned.rule)
+    problem = tuned.X, tuned.Y, tuned.folds, tuned.kernel, tuned.gamma
+    return tuned.code.cross_validate(*problem, grid, rule=tuned.rule)
 
 
 @stage("section 5.3", 20, needs="folds", repeats=f"{ALGORITHM_1} w_final sigma2_errors {ON_FOLDS}")

@@ -62,6 +62,7 @@ def cases() -> dict[str, dict[str, Any]]:
         "lambda-max": _case(at_max),
         "eps-zero": _case(_inputs(10, 3, 4, eps=0)),
         "algorithm-1": _case(_inputs(20, 4, 8, w=[1, 1, 1, 1], sigma2=1, lam=0.05, tol=1e-10)),
+        "level-step": _case(_inputs(12, 3, 5, w=[1, 1, 1], sigma2=6, gamma=1, lam=0.002)),
         "constant-column": _case(constant),
         "negative-t": _case(_inputs(6, 2, 2, kernel="sigmoid", c=0.5, t=2, gamma=1, lam=0.001)),
         "tuning": _case(tuning, list(STAGES)),

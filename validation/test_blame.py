@@ -195,7 +195,7 @@ def standardised_by_n_minus_1(inputs):
         ("tuning", "sigma2_errors", lambda i, r: np.multiply(32, r["sigma2_errors"]), "of 32"),
         ("tuning", "sigma2_tuned", lambda i, r: r["sigma2_candidates"][0], "ties go"),
         ("tuning", "lambda_errors", lambda i, r: np.add(r["lambda_errors"], 1 / 32), ""),
-        ("tuning", "lambda_tuned", lambda i, r: r["lambda_grid"][1], "ties go"),
+        ("tuning", "lambda_tuned", lambda i, r: r["lambda_grid"][0], "ties go"),
         ("tuning", "classes_tuned", lambda i, r: [2, *r["classes_tuned"][1:]], ""),
     ],
 )

@@ -128,6 +128,15 @@ def test_a_descent_that_stopped_early_is_called_so():
     assert not findings(inputs, {"w_next": 0.9 * early})["w_next"].unsure
 
 
+def test_the_line_search_of_version_0_2_passes_with_a_remark():
+    inputs, results = case("level-step")
+    assert results["w_next"] == [1, -1, 1] and results["w_final"] == [1, 0, 1]
+    for stopped in ({"w_final": [1, -1, 1]}, {"alpha_final": results["alpha"]}):
+        (found,) = findings(inputs, stopped).values()
+        assert found.ok and "stops early" in found.hint
+    assert blamed(inputs, {"w_final": [1, -0.5, 1]})
+
+
 def test_a_line_that_differs_shows_what_was_allowed():
     inputs, results = case("gaussian")
     found = findings(inputs, {"objective": results["objective"] * (1 + 1.2e-7)})["objective"]

@@ -1,6 +1,7 @@
 """Record the signatures, some tuned fits and two pickles of a release, into the given folder.
 
 With that release's kos.py on the path: python make.py FOLDER. Never rewrite an existing folder.
+Then copy that release's validation/cases into it. Those of 0.1.0 are among those of 0.2.0.
 """
 
 import inspect

@@ -1,0 +1,107 @@
+"""A loop that stops by a tolerance has solved its problem. And how the line search sees to that."""
+
+import numpy as np
+import pytest
+from hypothesis import assume, given
+from hypothesis import strategies as st
+from numpy.linalg import norm
+
+import kos
+from kos import Gaussian, Polynomial, Sigmoid, SparseKOS
+from tests.examples import KERNELS, E, U, close, example
+from tests.literal import (
+    cauchy,
+    dense_alpha,
+    dense_CKC,
+    slope_of_12,
+    steepest_descent,
+    violation,
+)
+from tests.strategies import lassos, powers, seeded
+
+seeds = st.integers(0, 10**6)
+
+
+@pytest.mark.parametrize(
+    "kernel",
+    [Gaussian(2), Polynomial(2), Sigmoid(0.1, 0), cauchy],
+    ids=["gaussian", "polynomial", "sigmoid", "own"],
+)
+@seeded
+@given(seeds, powers(-1, 1), powers(-3, -1))
+def test_where_algorithm_1_says_converged_w_is_stationary_for_12(kernel, seed, gamma, lam):
+    """γ ≥ 0.1 keeps (4) convex for this sigmoid kernel. With ε > 0 nothing would."""
+    e, eps = example(n=8, seed=seed), 0 if isinstance(kernel, Sigmoid) else 1e-5
+    fit = kos.sparse_kos(e.X, e.Y, kernel, gamma, lam, eps=eps, tol=1e-12, max_iter=60)
+    assume(fit.converged)
+    slope = slope_of_12(kernel, e.X, e.Y, fit.w, gamma, eps)
+    assert steepest_descent(slope, lam, fit.w.round(6)) <= 1e-4  # halving may only approach 0
+
+
+@seeded
+@given(lassos(), powers(-6, 0), powers(-4, 0))
+def test_coordinate_descent_ends_at_a_minimiser_of_14_however_correlated_Q(lasso, lam, own):
+    Q, beta, start = lasso
+    Q = 1 + own**2 * Q  # every feature is the same, but for a small part of its own
+    w = kos.coordinate_descent(Q, 1 + own**2 * beta, lam, start)
+    assert abs(w).max() <= 1 and violation(Q, 1 + own**2 * beta, lam, w) <= 1e-9 * abs(Q).sum()
+
+
+@seeded
+@given(seeds, st.sampled_from(KERNELS), powers(-7, 2))
+def test_conjugate_gradients_end_at_the_solution_of_5(seed, kernel, gamma):
+    rng = np.random.default_rng(seed)
+    X, y, guess = rng.normal(size=(80, 2)), rng.normal(size=80), rng.normal(size=80)
+    K = kernel(X, X)
+    alpha = kos.solve_alpha(K, y, gamma, eps=0, guess=guess)
+    residual = dense_CKC(K) @ alpha + 80 * gamma * alpha - y
+    assert norm(residual) <= 1e-11 * norm(y) + 100 * U * norm(K) * (norm(alpha) + norm(guess))
+
+
+def test_the_papers_model_1_does_not_end_on_a_flipped_sign():
+    assert SparseKOS().fit(*kos.simulate_model_1(0, 90)).weights_.tolist() == [1, 1, 0, 0]
+
+
+def test_a_step_that_overshoots_to_the_same_height_without_crossing_zero_is_halved():
+    X, Y = np.c_[[0.0, 1, 2, 3]], np.eye(2)[[0, 0, 1, 1]]
+
+    def run(w0, **options):
+        return kos.sparse_kos(X, Y, Gaussian(1), 0.5, 0, w0=[w0], **options)
+
+    def rise(w0):
+        return np.diff(run(w0, line_search=False, max_iter=1).objectives)[0]
+
+    low, high = 0.6, 1.0
+    assert rise(low) < 0 < rise(high)
+    for _ in range(30):  # find a start from which the full step falls by next to nothing
+        middle = (low + high) / 2
+        low, high = (middle, high) if rise(middle) < 0 else (low, middle)
+    full, halved = run(low, line_search=False), run(low)
+    assert full.converged and full.w[0] > low + 0.1
+    close(halved.path[1], (low + full.w) / 2)
+    assert halved.objectives[-1] < full.objectives[-1] - 0.001
+
+
+def test_algorithm_1_stays_put_when_no_step_helps():
+    class Uphill(Gaussian):
+        def gradient(self, X, w, c, K):
+            return -super().gradient(X, w, c, K)
+
+    fit = kos.sparse_kos(E.X, E.Y, Uphill(2.5), 0.1, 0, w0=E.w)
+    assert fit.converged and fit.objectives[0] == fit.objectives[1]
+    close(np.c_[fit.K, fit.alpha], np.c_[E.K, dense_alpha(E.K, E.y, 0.1)], 1e-8)
+    assert np.array_equal(fit.w, E.w) and fit.w is not E.w
+
+
+def test_the_line_search_tries_20_steps_and_halves_no_weight_that_does_nothing():
+    T = np.array([[0, 0], [1, 0]])
+    tries = list(kos._halved_steps(np.ones(2), np.array([-1.0, 0]), T))
+    close(tries, [[1 - 2 / 2**i, 0] for i in range(20)] + [[1, 1]])
+
+
+def test_the_start_that_all_lambdas_share_changes_no_run():
+    folds, grid = np.arange(11) % 2, [0.001, 0.03, 0.3]
+    weights = kos.cross_validate(E.X, E.Y, folds, KERNELS[0], 0.1, grid)[1]
+    for lam, shared in zip(grid, weights, strict=True):
+        runs = [kos.sparse_kos(E.X[k::2], E.Y[k::2], KERNELS[0], 0.1, lam, eps=0) for k in (0, 1)]
+        close(shared, (abs(runs[0].w) + abs(runs[1].w)) / 2, 1e-12)
