@@ -10,7 +10,8 @@ Part 3, which you can skip, wraps the public functions of part 1 as the file loa
 take lists and refuse bad input.
 
 Part 1 runs without the rest. Copy any function as it is, with those that it names and the imports
-below, and give it numpy arrays of floats. MIT licence.
+below, and give it numpy arrays of floats. Or edit it in place: its docstring names any other
+function that must change with it. MIT licence.
 
     X        (n, p)  features, a row per sample     w      (p,)    feature weights
     Y        (n, 2)  class indicators               alpha  (n,)    coefficients of f
@@ -24,18 +25,19 @@ below, and give it numpy arrays of floats. MIT licence.
 [True, True, False, False]
 """
 
-import contextvars
 import copy
 import functools
 import inspect
 import itertools
 import math
 import numbers
+import re
 import sys
+import threading
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, is_dataclass, replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -99,6 +101,8 @@ class Gaussian:
     """The Gaussian kernel. Section 2.2. The denominator is σ², not 2σ².
 
         k(x, z) = exp(-‖x - z‖² / σ²)
+
+    If you edit a kernel's `__call__`, edit its `gradient` too, or delete it: T is then numerical.
     """
 
     sigma2: float
@@ -114,7 +118,7 @@ class Gaussian:
 
 @dataclass(frozen=True)
 class Polynomial:
-    """The polynomial kernel of degree d. Section 2.2.
+    """The polynomial kernel of degree d. Section 2.2. `gradient` must match `__call__`.
 
         k(x, z) = (1 + ⟨x, z⟩)^d
     """
@@ -132,7 +136,7 @@ class Polynomial:
 
 @dataclass(frozen=True)
 class Sigmoid:
-    """The sigmoid kernel. Section 2.2.
+    """The sigmoid kernel. Section 2.2. `gradient` must match `__call__`.
 
         k(x, z) = tanh(c ⟨x, z⟩ + t)
 
@@ -209,7 +213,7 @@ def rkhs_norm(K: np.ndarray, alpha: np.ndarray) -> float:
 
 
 def penalized_risk(K: np.ndarray, y_theta: np.ndarray, alpha: np.ndarray, gamma: float) -> float:
-    """What KOS minimises: (4), which is also (7). K is (n, n); y_theta and alpha are (n,).
+    """What KOS minimises: (4), which is also (7). A fit uses `solve_alpha` and `objective` instead.
 
         ‖Yθ - CKCα‖² / n + γ αᵀCKCα
     """
@@ -226,7 +230,7 @@ def solve_alpha(
         α = {(CKC)² + nγ (CKC + εI)}⁻¹ CKC Yθ
 
     Forming (CKC)² would square the condition number, so we go eigenvalue by eigenvalue.
-    With eps=0, a `guess` near α saves time.
+    Cross-validation takes the branch for eps=0, where a `guess` near α saves time: edit both.
 
     >>> solve_alpha(np.eye(2), np.array([1.0, -1.0]), gamma=0.5, eps=0).round(9)
     array([ 0.5, -0.5])
@@ -283,6 +287,8 @@ def projection(K_new: np.ndarray, K: np.ndarray, alpha: np.ndarray) -> np.ndarra
     """P(x), (m,), for m new points. Equation (6). Row i of K_new, (m, n), is K(X, x_i)ᵀ.
 
         P(x) = (K(X, x)ᵀ - 1ᵀK / n) Cα
+
+    `SparseKOS.project`, which keeps no K, and `_training_projections` restate it: edit them too.
     """
     return (K_new - K.mean(axis=0)) @ center(alpha)
 
@@ -291,6 +297,8 @@ def nearest_centroid(P_new: np.ndarray, P_train: np.ndarray, Y: np.ndarray) -> n
     """The column of Y, 0 or 1, for each of P_new, (m,). Section 2.4. P_train is (n,).
 
         argmin_k |P(x) - μ_k|,  μ_k = the mean of P over class k
+
+    The classifier and cross-validation get this rule from `log_odds`, so make your edits there.
     """
     mu = P_train @ Y / Y.sum(axis=0)
     return np.abs(P_new[:, None] - mu).argmin(axis=1)
@@ -422,6 +430,9 @@ def objective(
     """Obj(w, α): equation (13), which (12) minimises over |w_k| ≤ 1. K is K_w, (n, n).
 
         ‖Yθ - CK_wCα‖² / n + λ ‖w‖₁ + γ αᵀ(CK_wC + εI)α
+
+    This only judges a step. To change the penalty on w, edit `update_weight` too; to change
+    another term, `solve_alpha`, `linearized_Q` and `linearized_beta`.
     """
     fitted = fitted_values(K, alpha)
     risk = ((y_theta - fitted) ** 2).sum() / len(K)
@@ -436,9 +447,9 @@ def linearized_T(
         T_i = Σ_l (Cα)_l ∇_w k(w x_i, w x_l),  so column k is (∂K_w/∂w_k) Cα
     """
     C_alpha = center(alpha)
-    if hasattr(kernel, "gradient"):  # the kernel has this sum in closed form
+    if _has_gradient(kernel):  # the kernel has this sum in closed form
         K = weighted_kernel(kernel, X, X, w) if K is None else K
-        return kernel.gradient(X, w, C_alpha, K)
+        return kernel.gradient(X, w, C_alpha, K)  # type: ignore[attr-defined]
     return np.column_stack([_dK_dw(kernel, X, w, k) @ C_alpha for k in range(len(w))])
 
 
@@ -446,6 +457,8 @@ def weight_objective(Q: np.ndarray, beta: np.ndarray, lam: float, w: np.ndarray)
     """What (14) minimises: half of (13) with K_w linearised, up to a constant.
 
         wᵀQw / 2 - βᵀw + λ ‖w‖₁ / 2,  with Q (p, p), and β and w (p,)
+
+    It only helps the line search to see an overshoot. The step comes from `update_weight`.
     """
     return float(w @ Q @ w / 2 - beta @ w + lam / 2 * np.abs(w).sum())
 
@@ -486,6 +499,8 @@ def update_weight(Q: np.ndarray, beta: np.ndarray, lam: float, w: np.ndarray, k:
     """The best w_k with the other weights fixed. Equation (16). k counts from 0.
 
         w_k = S_{λ/2}(β_k - Σ_{i≠k} Q_ki w_i) / Q_kk,  clipped to [-1, 1]
+
+    If you change the penalty, edit `objective` too: the line search refuses steps that raise it.
     """
     others = Q[k] @ w - Q[k, k] * w[k]
     shrunk = soft_threshold(beta[k] - others, lam / 2)
@@ -509,8 +524,8 @@ def coordinate_descent(
             w[k] = update_weight(Q, beta, lam, w, k)
         if np.abs(w - before).max() <= tol:
             break
-        if sweep % 4 == 0:  # a short cut to the same minimiser
-            _jump(Q, beta, lam, w)
+        if sweep % 2 == 0 and sweep <= max_sweeps / 2:  # a short cut; (16) has the last word
+            _jump(Q, beta, lam, w, moved=w != before)
     return w
 
 
@@ -523,7 +538,7 @@ class Solution:
     objectives: np.ndarray  # (13) at the start and after each step
     converged: bool  # False if the iteration cap ended the run
     K: np.ndarray  # (n, n), K_w at this w, for `projection`
-    path: np.ndarray | None = None  # a row of w for each of `objectives`; version 0.1 kept none
+    path: np.ndarray | None = None  # a row of w for each of `objectives`
 
     def __repr__(self) -> str:
         w = np.array2string(self.w, precision=3, threshold=20)
@@ -586,16 +601,24 @@ def _plain_kos(
 def _halved_steps(w: np.ndarray, w_full: np.ndarray, T: np.ndarray) -> Any:
     """The weights that the line search tries: w_full, then halfway back to w, and so on.
 
-    A weight whose column of T is zero does nothing for the fit, so it goes straight to 0.
+    A weight whose column of T is zero does nothing for the fit, so it takes its full step, to 0.
     If none of 20 tries helps, the last resort is to stay at w.
     """
     if np.array_equal(w_full, w):  # there is no step to take
         return
-    start = w * T.any(axis=0)
+    start = np.where(T.any(axis=0), w, w_full)
     for _ in range(20):
         yield w_full
         w_full = (start + w_full) / 2
     yield w
+
+
+def _has_gradient(kernel: Any) -> bool:
+    """Whether it has a `gradient`, and not just that of a parent whose `__call__` it replaced."""
+    for owner in [kernel, *type(kernel).__mro__]:
+        if defined := {"gradient", "__call__"} & set(getattr(owner, "__dict__", ())):
+            return "gradient" in defined
+    return False
 
 
 def _dK_dw(kernel: "Kernel", X: np.ndarray, w: np.ndarray, k: int) -> np.ndarray:
@@ -606,28 +629,41 @@ def _dK_dw(kernel: "Kernel", X: np.ndarray, w: np.ndarray, k: int) -> np.ndarray
     return change / (2 * h)
 
 
-def _jump(Q: np.ndarray, beta: np.ndarray, lam: float, w: np.ndarray) -> None:
-    """Move the weights that are not 0 or ±1 together, in place, to lower (14).
+def _jump(Q: np.ndarray, beta: np.ndarray, lam: float, w: np.ndarray, moved: np.ndarray) -> None:
+    """Take the weights that have just moved, together and in place, to where (16) is heading.
 
-    With correlated features (16) alone can need millions of sweeps. But while these weights
-    keep their signs, (14) is a quadratic in them. We head for its minimum, and if a weight
-    meets a wall on the way, we leave it there and go on with the others.
+    Correlated features can need millions of sweeps. But between its walls, 0 and ±1, the update
+    is linear, so one solve finds its fixed point. A weight that meets a wall on the way stays
+    there. We learn the walls and slopes by calling `update_weight`, and so follow any edit to it.
     """
-    while True:
-        free = np.flatnonzero((w != 0) & (np.abs(w) < 1))
-        if not 0 < len(free) <= 200:  # with more, the solves cost more than they save
-            return
-        sign, H = np.sign(w[free]), Q[np.ix_(free, free)]
-        H += np.diag(1e-12 * np.diag(H) + 1e-300)  # Q may be singular
-        step = np.linalg.solve(H, beta[free] - Q[free] @ w - lam / 2 * sign)
-        wall = np.where(sign * step > 0, sign, 0.0)  # ±1 for a weight that grows, else 0
-        overshoot = np.abs(step / (wall - w[free]))
+    free = np.flatnonzero(moved & (w != 0) & (Q.diagonal() > 1e-200))
+
+    def updated(beta: np.ndarray) -> np.ndarray:
+        return np.array([update_weight(Q, beta, lam, w, k) for k in free.tolist()])
+
+    if not 0 < len(free) <= 200:  # with more, the solves cost more than they save
+        return
+    low, target, high = updated(beta - 1e30), updated(beta), updated(beta + 1e30)
+    low[(low < 0) & (w[free] > 0)] = 0
+    high[(high > 0) & (w[free] < 0)] = 0
+    nudge = np.zeros(len(w))
+    nudge[free] = np.copysign(Q[free, free] / 16, (low + high) / 2 - target)  # away from the walls
+    slope = (updated(beta + nudge) - target) / nudge[free]
+    J = slope[:, None] * Q[free][:, free]  # the derivative of w - target in w
+    np.fill_diagonal(J, 1 + 1e-12)  # Q may be singular
+    gap, moving = target - w[free], (low < target) & (target < high)
+    while moving.any():
+        step = np.zeros(len(free))
+        step[moving] = np.linalg.solve(J[moving][:, moving], gap[moving])
+        wall = np.where(step > 0, high, low)
+        overshoot = np.abs(step) / (np.abs(wall - w[free]) + 1e-100)
         first = overshoot.argmax()
-        moved = w[free] + step / max(overshoot[first], 1)
-        w[free] = sign * np.clip(sign * moved, 0, 1)  # rounding must not carry one past its wall
+        step /= max(overshoot[first], 1)
+        w[free] = (w[free] + step).clip(low, high)  # rounding must not carry one past its wall
         if not overshoot[first] > 1:
             return
-        w[free[first]] = wall[first]
+        w[free[first]], moving[first] = wall[first], False
+        gap -= J @ step
 
 
 # ---- Section 5: choosing σ², γ and λ --------------------------------------------------------
@@ -769,7 +805,7 @@ class LambdaPath:
 
 
 def choose_lambda(
-    X: np.ndarray, Y: np.ndarray, folds: np.ndarray, kernel: "Kernel", gamma: float,
+    X: np.ndarray, Y: np.ndarray, folds: Any, kernel: "Kernel", gamma: float,
     grid: np.ndarray | None = None,
     *, rule: str = "lda", report: Callable[[str], None] | None = None,
 ) -> LambdaPath:  # fmt: skip
@@ -852,25 +888,8 @@ def simulate_model_2(rng: Any, n: int = 400) -> tuple[np.ndarray, np.ndarray]:
 # ==== Part 2. The classifier =================================================================
 
 Array = NDArray[np.float64]
-EPS = 1e-5  # the paper's ε, section 2.3, which is the default of every `eps`
+EPS = 1e-5  # the paper's ε, section 2.3, for reference: a fit uses the defaults of `eps`
 MAX_SIZE = 20_000  # SparseKOS refuses more rows, or more features in a sparse fit
-
-
-@dataclass(frozen=True)
-class _Fit:
-    """A run on all the training rows, and what prediction needs of it. K is not kept."""
-
-    kernel: Kernel
-    gamma: float
-    lam: float
-    path: LambdaPath
-    w0: Array
-    w: Array
-    alpha: Array
-    P: Array  # the projections of the training rows
-    intercept: float
-    n_iter: int
-    converged: bool
 
 
 @dataclass(eq=False)
@@ -921,15 +940,16 @@ class SparseKOS:
         `folds`, a fold number for each row, replaces the random folds. Use it to keep
         related rows, such as those of one subject, together.
         """
-        X, labels, columns = _check_training(self, X, y)
-        X, mean, scale = self._standardized(X)
+        _check_options(self, SparseKOS)
+        X, labels, columns = _check_training(X, y, self.sparse, MAX_SIZE)
         Y = indicator_matrix(labels)
         folds = self._random_folds(Y) if folds is None else _fold_numbers(folds, Y)
-        fit = self._tune_and_fit(X, Y, folds, self.kernel)
-        if self.retune and fit.w.any() and not fit.w.all():
-            fit = self._retuned(X, Y, folds, kept=fit.w != 0)
-        _warn_if_poor(fit)
-        self._store(fit, X, Y, labels, columns, mean, scale)
+        new = copy.copy(self)  # the steps write to this, in case one of them fails
+        X = new._standardize(X)
+        new._tune_and_fit(X, Y, folds, self.kernel)
+        if self.retune and new.weights_.any() and not new.weights_.all():
+            new._retune(X, Y, folds, kept=new.weights_ != 0)
+        self._adopt(new, X, Y, labels, columns)
         return self
 
     def project(self, X: ArrayLike) -> Array:
@@ -971,18 +991,18 @@ class SparseKOS:
         _check_fitted(self)
         return np.flatnonzero(self.weights_) if indices else self.weights_ != 0
 
-    # The steps of `fit`.
+    # The steps of `fit`. Pickles hold the names that they set, so those must not change.
 
-    def _standardized(self, X: Array) -> tuple[Array, Array, Array]:
-        """(X - mean) / scale, the mean and the scale. A constant column becomes exactly 0."""
+    def _standardize(self, X: Array) -> Array:
+        """(X - mean_) / scale_. A constant column becomes exactly 0."""
         constant = _constant_columns(X)
         X = np.where(constant, X[0], X)
-        mean, scale = np.zeros(X.shape[1]), np.ones(X.shape[1])
+        self.mean_, self.scale_ = np.zeros(X.shape[1]), np.ones(X.shape[1])
         if self.standardize:
             unit = np.ldexp(0.5, np.frexp(np.abs(X).max(axis=0))[1])  # 2^k, against overflow
-            mean = np.where(constant, X[0], (X / unit).mean(axis=0) * unit)
-            scale = np.where(constant, 1, (X / unit).std(axis=0) * unit)
-        return (X - mean) / scale, mean, scale
+            self.mean_ = np.where(constant, X[0], (X / unit).mean(axis=0) * unit)
+            self.scale_ = np.where(constant, 1, (X / unit).std(axis=0) * unit)
+        return (X - self.mean_) / self.scale_
 
     def _random_folds(self, Y: Array) -> Any:
         """Stratified folds, or None if the options leave nothing to cross-validate."""
@@ -993,40 +1013,48 @@ class SparseKOS:
     def _tunes_lambda(self) -> bool:
         return self.sparse and not isinstance(self.lam, numbers.Real)
 
-    def _tune_and_fit(self, X: Array, Y: Array, folds: Any, given: Kernel | None) -> _Fit:
+    def _tune_and_fit(self, X: Array, Y: Array, folds: Any, given: Kernel | None) -> None:
         """Section 5 in order, then the run on all rows."""
         n, p = X.shape
         self._report(f"choosing the kernel and gamma on {n} rows, {p} features")
         kernel, gamma = choose_kernel_and_gamma(X, Y, folds, given, self.gamma, rule=self.rule)
         self._report(f"{kernel if given is None else self.kernel}, gamma = {gamma:.4g}")
-        path = self._lambda_path(X, Y, folds, kernel, gamma)
-        fit = self._run(X, Y, kernel, gamma, path.lam, path)
+        self.kernel_, self.gamma_, self.start_weights_ = kernel, gamma, np.ones(p)
+        path = self._lambda_path(X, Y, folds)
+        self.lam_grid_, self.cv_errors_, self.cv_weights_ = path.grid, path.errors, path.weights
+        self._run(X, Y, path.lam)
         # The largest good λ is often near the one that removes everything. If the folds
         # kept a feature there and the full data does not, take the next best λ.
         for best, second in itertools.pairwise(np.lexsort((-path.grid, path.errors))):
-            if fit.w.any() or not path.weights[best].any():
+            if self.weights_.any() or not path.weights[best].any():
                 break
-            fit = self._run(X, Y, kernel, gamma, float(path.grid[second]), path)
-        self._report(f"lambda = {fit.lam:.4g} keeps {np.count_nonzero(fit.w)} of {p} features")
-        return fit
+            self._run(X, Y, float(path.grid[second]))
+        self._report(f"lambda = {self.lam_:.4g} keeps {self.get_support().sum()} of {p} features")
 
-    def _retuned(self, X: Array, Y: Array, folds: Any, kept: NDArray[np.bool_]) -> _Fit:
+    def _run(self, X: Array, Y: Array, lam: float) -> None:
+        """Algorithm 1, or plain KOS, with all parameters known. K is not kept."""
+        if self.sparse:
+            run = sparse_kos(X, Y, self.kernel_, self.gamma_, lam, max_iter=self.max_iter)
+            w, K, alpha = run.w, run.K, run.alpha
+            self.n_iter_, self._converged = len(run.objectives) - 1, run.converged
+        else:
+            w, K, alpha = _plain_kos(X, Y, self.kernel_, self.gamma_)
+            w = w * X.any(axis=0)  # a column of zeros needs no weight
+            self.n_iter_, self._converged = 1, True
+        self.lam_, self.weights_, self.alpha_ = lam, w, alpha
+        self._P, self._intercept = _training_projections(K, alpha), intercept(K, alpha)
+
+    def _retune(self, X: Array, Y: Array, folds: Any, kept: NDArray[np.bool_]) -> None:
         """A second round on the kept columns. The result has a place for every column."""
         given = None if self.kernel is None else _on_kept_columns(self.kernel, kept)
-        fit = self._tune_and_fit(X[:, kept], Y, folds, given)
-        return replace(
-            fit,
-            kernel=fit.kernel if self.kernel is None else self.kernel,
-            w0=_widened(fit.w0, kept),
-            w=_widened(fit.w, kept),
-            path=replace(fit.path, weights=_widened(fit.path.weights, kept)),
-        )
+        self._tune_and_fit(X[:, kept], Y, folds, given)
+        self.kernel_ = self.kernel_ if self.kernel is None else self.kernel
+        for name in ("start_weights_", "weights_", "cv_weights_"):
+            setattr(self, name, _widened(getattr(self, name), kept))
 
-    def _lambda_path(
-        self, X: Array, Y: Array, folds: Any, kernel: Kernel, gamma: float
-    ) -> LambdaPath:
+    def _lambda_path(self, X: Array, Y: Array, folds: Any) -> LambdaPath:
         """The choice of λ. If there is none to make, the path is empty."""
-        given: Any = self.lam
+        given, kernel, gamma = cast(Any, self.lam), self.kernel_, self.gamma_
         if not self._tunes_lambda():
             lam = float(given) if self.sparse else 0.0
             return LambdaPath(lam, np.empty(0), np.empty(0), np.empty((0, X.shape[1])))
@@ -1038,35 +1066,18 @@ class SparseKOS:
             grid = None  # the paper's
         return choose_lambda(X, Y, folds, kernel, gamma, grid, rule=self.rule, report=self._report)
 
-    def _run(
-        self, X: Array, Y: Array, kernel: Kernel, gamma: float, lam: float, path: LambdaPath
-    ) -> _Fit:
-        """Algorithm 1, or plain KOS, with all parameters known."""
-        if self.sparse:
-            run = sparse_kos(X, Y, kernel, gamma, lam, max_iter=self.max_iter)
-            w, K, alpha = run.w, run.K, run.alpha
-            n_iter, converged = len(run.objectives) - 1, run.converged
-        else:
-            w, K, alpha = _plain_kos(X, Y, kernel, gamma)
-            w = w * X.any(axis=0)  # a column of zeros needs no weight
-            n_iter, converged = 1, True
-        P, beta = _training_projections(K, alpha), intercept(K, alpha)
-        return _Fit(kernel, gamma, lam, path, np.ones(len(w)), w, alpha, P, beta, n_iter, converged)
-
-    def _store(
-        self, fit: _Fit, X: Array, Y: Array, labels: NDArray[Any], columns: list[Any] | None,
-        mean: Array, scale: Array,
-    ) -> None:  # fmt: skip
-        """Nothing here can fail. Pickles hold these names, so they must not change."""
+    def _adopt(self, new: "SparseKOS", X: Array, Y: Array, labels: Any, columns: Any) -> None:
+        """Warn if the new fit is poor. Then take it over, with what prediction needs."""
+        if not new._converged:
+            message = f"Algorithm 1 did not converge in {new.n_iter_} iterations; raise max_iter"
+            warnings.warn(message, _sklearn_class("ConvergenceWarning", UserWarning), stacklevel=3)
+        if not new.weights_.any():
+            message = f"every feature was removed (lam = {new.lam_:.4g})"
+            warnings.warn(f"{message}; predicting the larger class", stacklevel=3)
+        vars(self).update(vars(new))
         self.classes_, self.n_features_in_ = np.unique(labels), X.shape[1]
-        self.mean_, self.scale_ = mean, scale
-        self.kernel_, self.gamma_, self.lam_ = fit.kernel, fit.gamma, fit.lam
-        self.weights_, self.feature_importances_ = fit.w, np.abs(fit.w)
-        self.alpha_, self.n_iter_, self.start_weights_ = fit.alpha, fit.n_iter, fit.w0
-        self.lam_grid_, self.cv_errors_ = fit.path.grid, fit.path.errors
-        self.cv_weights_ = fit.path.weights
-        self._X, self._Y, self._P, self._intercept = X, Y, fit.P, fit.intercept
-        self._rule, self._columns = self.rule, columns
+        self.feature_importances_ = np.abs(self.weights_)
+        self._X, self._Y, self._rule, self._columns = X, Y, self.rule, columns
         vars(self).pop("feature_names_in_", None)
         if columns is not None and all(isinstance(name, str) for name in columns):
             self.feature_names_in_ = np.array(columns, dtype=object)
@@ -1075,17 +1086,17 @@ class SparseKOS:
         if self.verbose:
             print(f"SparseKOS: {message}", file=sys.stderr)
 
-    # scikit-learn's conventions. Part 3 does the work.
+    # scikit-learn's conventions. A reader can stop here.
 
     _estimator_type = "classifier"  # scikit-learn before 1.6 reads this in place of the tags
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
         """The constructor's arguments and no more, so that SparseKOS(**params) works."""
-        return {name: getattr(self, name) for name in inspect.signature(type(self)).parameters}
+        return {name: getattr(self, name) for name in _parameter_names(self)}
 
     def set_params(self, **params: Any) -> "SparseKOS":
         """Change constructor arguments, or the kernel's, as in kernel__sigma2. Then `fit`."""
-        vars(self).update(_resolved_params(self, params))
+        vars(self).update(_resolved_params(self, params, default_kernel=Gaussian(1)))
         return self
 
     def set_fit_request(self, *, folds: bool | str | None) -> "SparseKOS":
@@ -1098,10 +1109,20 @@ class SparseKOS:
 
     def get_metadata_routing(self) -> Any:
         """What those two have asked for, in scikit-learn's form."""
-        return _requests(self)
+        from sklearn.utils.metadata_routing import MetadataRequest
+
+        if "_metadata_request" in vars(self):  # the name that scikit-learn's `clone` copies
+            return copy.deepcopy(vars(self)["_metadata_request"])
+        requests = MetadataRequest(owner=type(self).__name__)
+        requests.fit.add_request(param="folds", alias=None)
+        requests.score.add_request(param="sample_weight", alias=None)
+        return requests
 
     def __sklearn_tags__(self) -> Any:
-        return _tags()
+        from sklearn.utils import ClassifierTags, Tags, TargetTags
+
+        binary = ClassifierTags(multi_class=False)
+        return Tags("classifier", TargetTags(required=True), classifier_tags=binary)
 
 
 def _constant_columns(X: Array) -> NDArray[np.bool_]:
@@ -1128,18 +1149,9 @@ def _on_kept_columns(kernel: Any, kept: NDArray[np.bool_]) -> Any:
     def gradient(X: Array, w: Array, c: Array, K: Array) -> Array:
         return np.asarray(kernel.gradient(_widened(X, kept), _widened(w, kept), c, K))[:, kept]
 
-    if hasattr(kernel, "gradient"):
+    if _has_gradient(kernel):
         vars(matrix)["gradient"] = gradient
     return matrix
-
-
-def _warn_if_poor(fit: _Fit) -> None:
-    if not fit.converged:
-        message = f"Algorithm 1 did not converge in {fit.n_iter} iterations; raise max_iter"
-        warnings.warn(message, _sklearn_class("ConvergenceWarning", UserWarning), stacklevel=3)
-    if not fit.w.any():
-        message = f"every feature was removed (lam = {fit.lam:.4g}); predicting the larger class"
-        warnings.warn(message, stacklevel=3)
 
 
 def _demo() -> None:
@@ -1161,105 +1173,131 @@ def _demo() -> None:
 
 # ---- Checking the arguments of part 1 -------------------------------------------------------
 
-# The paper's notation is the same throughout, so an argument's name says what it must be.
+# An argument's type hint and name say what it must be; one that these tables lack goes unchecked.
 # An array has a letter for each axis, and equal letters in one call mean equal lengths.
-_SYMBOLS = {
-    "X": "np", "Z": "np", "Y": "n2", "K": "nn", "K_new": "mn", "T": "np", "Q": "pp",
-    "y_theta": "n", "alpha": "n", "guess": "n", "c": "n", "mass": "n", "P_train": "n",
+_AXES = {
+    "X": "np", "Z": "np", "Y": "n2", "K": "nn", "K_new": "mn", "T": "np", "Q": "pp", "A": "reals",
+    "y_theta": "n", "alpha": "n", "guess": "n", "c": "n", "mass": "n", "P_train": "n", "folds": "n",
     "P_new": "m", "w": "p", "w0": "p", "beta": "p", "grid": "g",
-    "gamma": "> 0", "noise_variance": "> 0",
-    "lam": ">= 0", "lam_max": ">= 0", "eps": ">= 0", "tol": ">= 0", "tau": ">= 0",
-    "n": "count", "n_folds": "count", "max_iter": "count",
-    "A": "reals", "x": "reals", "y": "labels", "pi1": "probability", "rng": "seed",
-    "rule": "rule", "kernel": "kernel", "report": "callback",
 }  # fmt: skip
-
-# Where a function gives a name another meaning.
-_EXCEPTIONS = {
-    "__call__": {"X": "mp"},
-    "weighted_kernel": {"X": "mp", "kernel": "kernel, NaN allowed"},
-    "linearized_T": {"kernel": "kernel, NaN allowed"},
-    "penalized_risk": {"gamma": ">= 0"},
-    "objective": {"gamma": ">= 0"},
-    "linearized_beta": {"gamma": ">= 0"},
-    "modified_empirical_risk": {"beta": "intercept"},
-    "expected_risk": {"beta": "intercept"},
-    "cross_validate": {"folds": "n"},
-    "choose_kernel_and_gamma": {"gamma": "ridge", "kernel": "anything"},  # it returns the kernel
+_SYMBOLS = {
+    "ndarray": _AXES,
+    "ndarray | None": _AXES,
+    "float": dict.fromkeys(["gamma", "lam", "lam_max", "eps", "tol", "tau"], ">= 0")
+    | {"noise_variance": "> 0", "pi1": "probability", "beta": "intercept"},
+    "float | str": {"gamma": "ridge"},
+    "int": dict.fromkeys(["n", "n_folds", "max_iter"], "count"),
+    "str": {"rule": "rule"},
+    "bool": dict.fromkeys(["sparse", "standardize", "retune"], "flag"),
+    "Any": {"x": "reals", "y": "labels", "rng": "seed", "random_state": "seed"},
+    "Kernel": {"kernel": "kernel"},
+    "Callable[[str], None] | None": {"report": "callback"},
 }
+_NUMBERS: dict[str, tuple[type, str, Callable[[Any], bool]]] = {
+    "> 0": (float, "be a finite number > 0", lambda x: x > 0),
+    ">= 0": (float, "be a finite number >= 0", lambda x: x >= 0),
+    "count": (int, "be a positive integer", lambda x: x > 0 and isinstance(x, numbers.Integral)),
+    "probability": (float, "lie between 0 and 1", lambda x: 0 < x < 1),
+    "intercept": (float, "be a finite number", lambda x: True),
+}
+_KERNEL_PARAMETERS = {
+    "Gaussian": {"sigma2": "> 0"},
+    "Polynomial": {"degree": "count"},
+    "Sigmoid": {"c": "> 0", "t": ">= 0"},
+}
+_SOLVERS = {"solve_alpha", "sparse_kos", "cross_validate", "choose_lambda"}  # these ask for more
+_LOOPS = {"coordinate_descent", "sparse_kos", "cross_validate"}  # the checks rest while these run
 
-# What these three pass on is their own work, so the checks rest while they run.
-_LOOPS = {"coordinate_descent", "sparse_kos", "cross_validate"}
-_in_loop = contextvars.ContextVar("_in_loop", default=False)  # each thread has its own
+
+class _ThreadState(threading.local):
+    in_loop = False
+
+    def __reduce__(self) -> Any:  # a notebook sends its worker processes this whole file
+        return type(self), ()
+
+
+_state = _ThreadState()
+
+
+def _kinds(function: Callable[..., Any]) -> dict[str, str]:
+    """What each argument that we know must be."""
+    kinds = {}
+    for symbol, parameter in inspect.signature(function).parameters.items():
+        hint = re.sub(r"\w+\.|['\"]", "", inspect.formatannotation(parameter.annotation))
+        if symbol in _SYMBOLS.get(hint, {}):
+            kinds[symbol] = _SYMBOLS[hint][symbol]
+    finer = {"gamma": "> 0", "kernel": "finite kernel"} if function.__name__ in _SOLVERS else {}
+    if "Z" in kinds:
+        finer["X"] = "mp"
+    return {symbol: finer.get(symbol, kind) for symbol, kind in kinds.items()}
 
 
 def _guard(function: Callable[..., Any]) -> Callable[..., Any]:
-    """The function, with its arguments converted and checked by their names."""
-    name, signature = function.__name__, inspect.signature(function)
-    kinds = _SYMBOLS | _EXCEPTIONS.get(name, {})
+    """The function, with its arguments converted and checked."""
+    name, signature, kinds = function.__name__, inspect.signature(function), _kinds(function)
     run = _with_flag(function, in_loop=True) if name in _LOOPS else function
 
     @functools.wraps(function)
     def guarded(*args: Any, **keywords: Any) -> Any:
-        if _in_loop.get():
+        if _state.in_loop:
             return function(*args, **keywords)
         try:
-            arguments = signature.bind(*args, **keywords).arguments
+            call = signature.bind(*args, **keywords)
         except TypeError as error:
             raise TypeError(f"{function.__qualname__}(): {error}") from None
-        sizes = {"2": (2, "the number of classes")}
-        for symbol, value in arguments.items():
+        checked, sizes = {}, {"2": (2, "the number of classes")}
+        for symbol, value in call.arguments.items():
             if symbol in kinds and value is not signature.parameters[symbol].default:
-                arguments[symbol] = _checked(symbol, value, kinds[symbol], sizes)
-        _check_meaning(name, arguments)
-        result = run(**arguments)
+                checked[symbol] = _checked(symbol, value, kinds[symbol], sizes)
+        _check_meaning(name, checked)
+        call.arguments.update(checked)
+        result = run(*call.args, **call.kwargs)
         return result.item() if isinstance(result, np.generic) else result
 
     return guarded
 
 
 def _with_flag(function: Callable[..., Any], in_loop: bool) -> Callable[..., Any]:
-    """The function, run with `_in_loop` set. A user's own code always runs with it off."""
+    """The function, run with `in_loop` set. A user's own code always runs with it off."""
 
     def run(*args: Any, **keywords: Any) -> Any:
-        token = _in_loop.set(in_loop)
+        before, _state.in_loop = _state.in_loop, in_loop
         try:
             return function(*args, **keywords)
         finally:
-            _in_loop.reset(token)
+            _state.in_loop = before
 
     return run
 
 
 def _checked(name: str, value: Any, kind: str, sizes: dict[str, tuple[int, str]]) -> Any:
     """One argument, as part 1 wants it. `sizes` collects the length of each axis."""
+    if kind in _NUMBERS:
+        convert, must, allowed = _NUMBERS[kind]
+        name += ", the intercept," if kind == "intercept" else ""
+        _require(_is_number(value) and allowed(value), name, must, value)
+        return convert(value)
     match kind:
-        case "> 0" | ">= 0":
-            return _positive(name, value, or_zero=kind == ">= 0")
-        case "count":
-            return _count(name, value)
         case "reals":
             return _real(name, value)
         case "labels":
             return _two_classes(_labels(value))
         case "seed":
-            return _seed(value)
+            try:
+                old_kind = isinstance(value, np.random.RandomState)
+                return value if old_kind else np.random.default_rng(value)
+            except (TypeError, ValueError):
+                _require(False, name, "be an integer >= 0, a numpy generator or None", value)
+        case "flag":
+            return _one_of(name, value, [True, False])
         case "rule":
             return _one_of(name, value, ["lda", "centroid"])
         case "ridge":
             return _one_of(name, value, ["stabilization", "gcv", "cv"], or_number=True)
-        case "probability":
-            _require(_is_number(value) and 0 < value < 1, name, "lie between 0 and 1", value)
-            return float(value)
-        case "intercept":
-            _require(_is_number(value), "beta, the intercept,", "be a finite number", value)
-            return float(value)
-        case "kernel" | "kernel, NaN allowed":
-            return _checked_kernel(value, finite=kind == "kernel")
+        case "kernel" | "finite kernel":
+            return _checked_kernel(value, finite=kind != "kernel")
         case "callback":
             return _with_flag(value, in_loop=False)
-        case "anything":
-            return value
     return _array(name, value, kind, sizes)
 
 
@@ -1275,31 +1313,43 @@ def _check_meaning(function: str, given: dict[str, Any]) -> None:
     if w0 is not None and not (np.abs(w0) <= 1).all():
         raise ValueError("every weight in w0 must lie in [-1, 1]")
     for lam in [] if grid is None else grid.tolist():
-        _positive("each lam of the grid", lam, or_zero=True)
+        _checked("each lam of the grid", lam, ">= 0", {})
     if X is not None and function in _LOOPS:
         _finite("X", X)
     if K is not None and function in ("solve_alpha", "stabilization_gamma", "gcv_gamma"):
         _finite("the kernel matrix K", K)
+    if K is not None:
+        _symmetric(K)
 
-    match function:
-        case "rkhs_norm" | "constrained_minimizer" if _has_negative_square(**given):
+    match function, given:
+        case "rkhs_norm" | "constrained_minimizer", {"K": _} if _has_negative_square(**given):
             raise ValueError("K is not positive semi-definite, so f has no norm")
-        case "stabilization_gamma" if (n := len(given["K"])) < 3:
-            raise ValueError(f"Stabilization needs at least 3 rows, K has {n}")
-        case "stratified_folds" if min(given.get("n_folds", 2), *given["Y"].sum(axis=0)) < 2:
+        case "stabilization_gamma", {"K": K} if len(K) < 3:
+            raise ValueError(f"Stabilization needs at least 3 rows, K has {len(K)}")
+        case "stratified_folds", {"Y": Y} if min(given.get("n_folds", 2), *Y.sum(axis=0)) < 2:
             raise ValueError("cross-validation needs 2 folds or more, so 2 rows in each class of y")
-        case "cross_validate":
-            _check_folds(given["folds"], given["Y"])
+        case _, {"folds": folds, "Y": Y}:
+            _check_folds(folds, Y)
 
 
-def _has_negative_square(K: Array, alpha: Any = None, mass: Any = None, **_: Any) -> bool:
+def _symmetric(K: np.ndarray) -> np.ndarray:
+    gap = K - K.T
+    i, j = np.unravel_index(gap.argmax(), K.shape)
+    if gap[i, j] > 1e-4 * max(K.max(), -K.min()):  # room for a kernel in single precision
+        entries = f"K[{i}, {j}] is {K[i, j]:.6g} and K[{j}, {i}] is {K[j, i]:.6g}"
+        raise ValueError(f"the kernel matrix K must be symmetric, but {entries}")
+    return K
+
+
+def _has_negative_square(K: Any, alpha: Any = None, mass: Any = None, **_: Any) -> bool:
     """Whether ‖f‖² is negative beyond rounding: for this α, or for any α on rows with mass."""
     rounding = 1e-9 * np.abs(K).max()
     if alpha is not None:
-        return bool(alpha @ fitted_values(K, alpha) < -rounding * (alpha @ alpha))
+        c = alpha - alpha.mean()
+        return bool(c @ K @ c < -rounding * (alpha @ alpha))
     mass = np.full(len(K), 1 / len(K)) if mass is None else mass
     C = np.sqrt(mass)[:, None] * (np.eye(len(K)) - mass)
-    return bool(np.linalg.eigvalsh(C @ K @ C.T).min() < -rounding)
+    return bool(np.linalg.eigvalsh(C @ (K + K.T) @ C.T).min() / 2 < -rounding)
 
 
 def _check_folds(folds: Array, Y: Array) -> None:
@@ -1318,81 +1368,76 @@ def _checked_kernel(kernel: Any, finite: bool) -> Any:
     """The kernel, with a check of each matrix that it returns."""
     if getattr(kernel, "_checks_finite", False) is True:
         return kernel
-
-    def checked(name: str, A: Any, axes: str, **sizes: tuple[int, str]) -> Array:
-        A = _array(name, A, axes, sizes)
-        whose = "the kernel matrix K" if name == "kernel_output" else "the kernel's gradient"
-        return _finite(whose, A) if finite else A
+    ours = type(kernel).__module__ == __name__ and type(kernel).__name__ in _KERNEL_PARAMETERS
 
     def matrix(X: Array, Z: Array) -> Array:
-        return checked("kernel_output", kernel(X, Z), "mn", m=(len(X), "X"), n=(len(Z), "Z"))
+        K = _array("kernel_output", kernel(X, Z), "mn", {"m": (len(X), "X"), "n": (len(Z), "Z")})
+        K = _finite("the kernel matrix K", K) if finite else K
+        return _symmetric(K) if not ours and np.array_equal(X, Z) else K
 
     def gradient(X: Array, w: Array, c: Array, K: Array) -> Array:
-        T = kernel.gradient(X, w, c, K)
-        return checked("kernel_gradient", T, "np", n=(len(X), "X"), p=(len(w), "w"))
+        sizes = {"n": (len(X), "X"), "p": (len(w), "w")}
+        T = _array("kernel_gradient", kernel.gradient(X, w, c, K), "np", sizes)
+        return _finite("the kernel's gradient", T) if finite else T
 
-    ours = type(kernel) in (Gaussian, Polynomial, Sigmoid)
     result: Any = _with_flag(matrix, in_loop=ours)
     result._checks_finite = finite
-    if hasattr(kernel, "gradient"):
+    if globals().get("_has_gradient", lambda _: False)(kernel):  # if it is renamed, T is numerical
         result.gradient = _with_flag(gradient, in_loop=ours)
     return result
 
 
-def _check_kernel_parameters(kernel: Any) -> None:
-    if isinstance(kernel, Gaussian):
-        _positive("sigma2", kernel.sigma2)
-    elif isinstance(kernel, Polynomial):
-        _count("degree", kernel.degree)
-    else:
-        _positive("c", kernel.c)
-        _positive("t", kernel.t, or_zero=True)
-
-
-def _guard_kernel(kernel: Any) -> None:
+def _guard_kernel(kernel: Any, kinds: dict[str, str]) -> None:
     """Check the parameters of each new kernel of this class, and the arguments of its methods."""
     init = kernel.__init__
+
+    def check_parameters(self: Any) -> None:
+        for name in kinds.keys() & vars(self):
+            _checked(name, getattr(self, name), kinds[name], {})
 
     @functools.wraps(init)
     def checked_init(self: Any, *args: Any, **keywords: Any) -> None:
         init(self, *args, **keywords)
-        self.__post_init__()
+        check_parameters(self)
 
-    kernel.__init__, kernel.__post_init__ = checked_init, _check_kernel_parameters
-    kernel.__call__, kernel.gradient = _guard(kernel.__call__), _guard(kernel.gradient)
+    kernel.__init__ = checked_init
+    if not hasattr(kernel, "__post_init__"):  # which a subclass that is a dataclass will call
+        kernel.__post_init__ = check_parameters
+    for method in {"__call__", "gradient"} & set(vars(kernel)):
+        setattr(kernel, method, _guard(getattr(kernel, method)))
 
 
 # ---- Checking the classifier's input --------------------------------------------------------
 
 
-def _check_training(
-    model: SparseKOS, X: Any, y: Any
-) -> tuple[Array, NDArray[Any], list[Any] | None]:
-    """X, the labels and the names of the columns. Refuses what it can before any work."""
-    _check_options(model)
-    columns, X, labels = _column_names(X), _features(X), _labels(y)
-    _refuse_too_large(len(X), X.shape[1], model.sparse)
-    if len(labels) != len(X):
-        raise ValueError(f"y has length {len(labels)}, but X has {len(X)} rows")
-    return X, labels, columns
-
-
-def _check_options(model: SparseKOS) -> None:
-    kernel, lam = model.kernel, model.lam
+def _check_options(model: Any, base: type) -> None:
+    kernel, lam = getattr(model, "kernel", None), getattr(model, "lam", "cv")
     allowed = "be None, Gaussian(sigma2), Polynomial(degree), Sigmoid(c, t) or a function of (X, Z)"
     usable = kernel is None or (callable(kernel) and not isinstance(kernel, type))
     _require(usable, "kernel", allowed, kernel)
-    _one_of("rule", model.rule, ["lda", "centroid"])
-    _one_of("gamma", model.gamma, ["stabilization", "gcv", "cv"], or_number=True)
-    _one_of("sparse", model.sparse, [True, False])
-    _one_of("standardize", model.standardize, [True, False])
-    _one_of("retune", model.retune, [True, False])
-    _count("max_iter", model.max_iter)
-    _seed(model.random_state)
+    for name, kind in _kinds(base).items():
+        _checked(name, getattr(model, name), kind, {})
     if not (isinstance(lam, str) and lam in ("cv", "log")):
         grid = np.array(lam, dtype=object, ndmin=1)
         usable = grid.size > 0 and all(_is_number(value) and value >= 0 for value in grid)
         _require(usable, "lam", "be 'log', 'cv', a number >= 0 or a list of those", lam)
+
+
+def _check_training(X: Any, y: Any, sparse: bool, most: int) -> tuple[Array, NDArray[Any], Any]:
+    """X, the labels and the names of the columns. Refuses what it can before any work."""
+    columns, X, labels = _column_names(X), _features(X), _labels(y)
+    for size, what, matrices, advice in [
+        (len(X), "rows", 6, "fit on a random subset of the rows"),
+        (X.shape[1] * sparse, "features", 2, "screen the features first, or set sparse=False"),
+    ]:
+        if size > most:
+            raise ValueError(
+                f"X has {size:,} {what}, above kos.MAX_SIZE = {most:,}. The fit would need "
+                f"about {matrices * 8 * size**2 / 1e9:,.1f} GB of memory: {advice}."
+            )
+    if len(labels) != len(X):
+        raise ValueError(f"y has length {len(labels)}, but X has {len(X)} rows")
+    return X, labels, columns
 
 
 def _fold_numbers(folds: Any, Y: Array) -> Array:
@@ -1403,25 +1448,13 @@ def _fold_numbers(folds: Any, Y: Array) -> Array:
     return folds
 
 
-def _refuse_too_large(n: int, p: int, sparse: bool) -> None:
-    for size, what, matrices, advice in [
-        (n, "rows", 6, "fit on a random subset of the rows"),
-        (p if sparse else 0, "features", 2, "screen the features first, or set sparse=False"),
-    ]:
-        if size > MAX_SIZE:
-            raise ValueError(
-                f"X has {size:,} {what}, above kos.MAX_SIZE = {MAX_SIZE:,}. The fit would need "
-                f"about {matrices * 8 * size**2 / 1e9:,.1f} GB of memory: {advice}."
-            )
-
-
-def _check_fitted(model: SparseKOS) -> None:
+def _check_fitted(model: Any) -> None:
     if not hasattr(model, "alpha_"):
         error = _sklearn_class("NotFittedError", ValueError)
         raise error("this SparseKOS is not fitted yet; call fit(X, y) first")
 
 
-def _check_new(model: SparseKOS, X: Any) -> Array:
+def _check_new(model: Any, X: Any) -> Array:
     _check_fitted(model)
     columns, X = _column_names(X), _features(X)
     if X.shape[1] != model.n_features_in_:
@@ -1434,7 +1467,7 @@ def _check_new(model: SparseKOS, X: Any) -> Array:
     return X
 
 
-def _check_scoring(model: SparseKOS, m: int, y: Any, weights: Any) -> tuple[NDArray[Any], Any]:
+def _check_scoring(model: Any, m: int, y: Any, weights: Any) -> tuple[NDArray[Any], Any]:
     labels, classes = _labels(y), model.classes_.tolist()
     if len(labels) != m:
         raise ValueError(f"y has length {len(labels)}, but X has {m} rows")
@@ -1501,7 +1534,6 @@ _INSTEAD = {  # what to write, for the argument and the number of axes that a fi
     ("K_new", 1): "For one new point x write kernel([x], X), which has one row",
     ("P_new", 0): "For one new point write [P_new]",
     ("y_theta", 2): "Write Y @ optimal_scores(Y)",
-    ("folds", 0): "Give each row its fold number, as in np.arange(n) % 5",
 }
 
 
@@ -1509,8 +1541,12 @@ def _array(name: str, value: Any, axes: str, sizes: dict[str, tuple[int, str]]) 
     """The value as a float64 array with these axes. `sizes` has the lengths seen so far."""
     if name == "folds" and value is None:
         raise ValueError("folds are needed to choose lambda, the kernel or gamma")
-    if name == "folds" and (hasattr(value, "split") or inspect.isgenerator(value)):
-        raise ValueError(f"folds must be a fold number for each row, not a {type(value).__name__}")
+    if name == "folds" and np.array(value, dtype=object).ndim != 1:
+        raise ValueError(
+            f"folds must have shape (n): a fold number for each row, not a {type(value).__name__} "
+            "like this. Give each row its fold number, as in np.arange(n) % 5. From (train, test) "
+            "pairs: folds = np.zeros(n); for k, (_, test) in enumerate(pairs): folds[test] = k"
+        )
     if name == "Y" and (shape := np.array(value, dtype=object).shape)[1:] in [(), (1,)]:
         raise ValueError(f"Y must have shape (n, 2), got {shape}. Write indicator_matrix(labels)")
     A = _real(name, value)
@@ -1526,8 +1562,6 @@ def _array(name: str, value: Any, axes: str, sizes: dict[str, tuple[int, str]]) 
 
 def _real(name: str, value: Any) -> Array:
     """The value as a float64 array, unless it holds anything but real numbers."""
-    if type(value) is np.ndarray and value.dtype == np.float64:
-        return value
     if hasattr(value, "toarray"):
         raise ValueError(f"{name} is a sparse matrix; pass {name}.toarray()")
     try:
@@ -1567,32 +1601,12 @@ def _is_number(value: Any) -> bool:
     return isinstance(value, numbers.Real) and math.isfinite(value) and type(value) is not bool
 
 
-def _positive(name: str, value: Any, or_zero: bool = False) -> float:
-    usable = _is_number(value) and (value >= 0 if or_zero else value > 0)
-    _require(usable, name, f"be a finite number {'>=' if or_zero else '>'} 0", value)
-    return float(value)
-
-
-def _count(name: str, value: Any) -> int:
-    usable = _is_number(value) and isinstance(value, numbers.Integral) and int(value) >= 1
-    _require(usable, name, "be a positive integer", value)
-    return int(value)
-
-
 def _one_of(name: str, value: Any, options: list[Any], or_number: bool = False) -> Any:
     if or_number and _is_number(value) and value > 0:
         return float(value)
     allowed = ", ".join(map(repr, options)) + (" or a number > 0" if or_number else "")
     _require(np.isscalar(value) and value in options, name, f"be one of {allowed}", value)
     return value
-
-
-def _seed(rng: Any) -> Any:
-    try:
-        return _generator(rng)
-    except (TypeError, ValueError):
-        allowed = "an integer >= 0, a numpy generator or None"
-        raise ValueError(f"random_state (rng) must be {allowed}, got {rng!r}") from None
 
 
 # ---- scikit-learn's conventions -------------------------------------------------------------
@@ -1603,7 +1617,15 @@ def _sklearn_class(name: str, base: type) -> Any:
     return getattr(sys.modules.get("sklearn.exceptions"), name, base)
 
 
-def _resolved_params(model: SparseKOS, params: dict[str, Any]) -> dict[str, Any]:
+def _parameter_names(model: Any) -> list[str]:
+    parameters = inspect.signature(type(model)).parameters
+    for each in parameters.values():
+        if each.kind in (each.VAR_POSITIONAL, each.VAR_KEYWORD):
+            raise ValueError(f"{type(model).__name__}.__init__ takes {each}; name each parameter")
+    return list(parameters)
+
+
+def _resolved_params(model: Any, params: dict[str, Any], default_kernel: Any) -> dict[str, Any]:
     """The constructor arguments to change. The user's own kernel is never altered."""
     own, inner = {}, {}
     for name, value in params.items():
@@ -1612,12 +1634,12 @@ def _resolved_params(model: SparseKOS, params: dict[str, Any]) -> dict[str, Any]
         else:
             own[_one_of("a parameter's name", name, list(model.get_params()))] = value
     if inner:
-        own["kernel"] = _changed_kernel(own.get("kernel", model.kernel), inner)
+        kernel = own.get("kernel", model.kernel)
+        own["kernel"] = _changed_kernel(default_kernel if kernel is None else kernel, inner)
     return own
 
 
 def _changed_kernel(kernel: Any, params: dict[str, Any]) -> Any:
-    kernel = Gaussian(1) if kernel is None else kernel
     if hasattr(kernel, "set_params"):
         kernel = copy.deepcopy(kernel)
         kernel.set_params(**params)
@@ -1631,46 +1653,21 @@ def _changed_kernel(kernel: Any, params: dict[str, Any]) -> Any:
     return replace(kernel, **params)
 
 
-def _requests(model: SparseKOS) -> Any:
-    from sklearn.utils.metadata_routing import MetadataRequest
-
-    if "_metadata_request" in vars(model):  # the name that scikit-learn's `clone` copies
-        return copy.deepcopy(vars(model)["_metadata_request"])
-    requests = MetadataRequest(owner=type(model).__name__)
-    requests.fit.add_request(param="folds", alias=None)
-    requests.score.add_request(param="sample_weight", alias=None)
-    return requests
-
-
-def _request(model: SparseKOS, method: str, argument: str, alias: Any) -> SparseKOS:
-    requests = _requests(model)
+def _request(model: Any, method: str, argument: str, alias: Any) -> Any:
+    requests = model.get_metadata_routing()
     getattr(requests, method).add_request(param=argument, alias=alias)
     vars(model)["_metadata_request"] = requests
     return model
 
 
-def _tags() -> Any:
-    from sklearn.utils import ClassifierTags, Tags, TargetTags
-
-    binary = ClassifierTags(multi_class=False)
-    return Tags("classifier", TargetTags(required=True), classifier_tags=binary)
-
-
 # ---- Putting the guards in place ------------------------------------------------------------
 
-for _function in [
-    center, indicator_matrix, optimal_scores, linear_optimal_scoring, centered_kernel,
-    fitted_values, unregularized_alpha, rkhs_norm, penalized_risk, solve_alpha, projection,
-    nearest_centroid, log_odds, empirical_risk, intercept, population_scores,
-    modified_empirical_risk, expected_risk, constrained_minimizer, weighted_kernel, objective,
-    linearized_T, weight_objective, linearized_Q, linearized_beta, soft_threshold, update_weight,
-    coordinate_descent, sparse_kos, sigma2_candidates, stabilization_gamma, gcv_gamma, lambda_max,
-    lambda_grid, stratified_folds, cross_validate, choose_kernel_and_gamma, choose_lambda,
-    simulate_model_1, simulate_model_2,
-]:  # fmt: skip
-    globals()[_function.__name__] = _guard(_function)  # type: ignore[arg-type]
-for _kernel in [Gaussian, Polynomial, Sigmoid]:
-    _guard_kernel(_kernel)
+for _name, _value in list(globals().items()):
+    if _name in _KERNEL_PARAMETERS and _value.__module__ == __name__:
+        _guard_kernel(_value, _KERNEL_PARAMETERS[_name])
+    elif _name[0] != "_" and inspect.isfunction(_value):
+        if _value.__code__.co_filename == _guard.__code__.co_filename:  # this file, or this cell
+            globals()[_name] = _guard(_value)
 
 if __name__ == "__main__":
     _demo()

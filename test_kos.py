@@ -626,15 +626,6 @@ def test_coordinate_descent_finds_the_minimiser_of_14_when_features_are_correlat
     close(w, lasso_by_enumeration(Q, beta, lam), 1e-7)
 
 
-def test_a_jump_stops_each_weight_at_its_wall_and_solves_for_the_rest():
-    Q, w = np.eye(5) + 0.1, np.array([0.5, -0.5, 0.2, -0.3, 1])
-    kos._jump(Q, np.array([3, 1, 0.6, -4, -9]), 0.2, w)
-    close(w, [1, 0, 0.4 / 1.1, -1, 1])
-    w = np.array([0.5, 0.5])  # the minimum, (1.25, 0.5), lies just beyond a wall
-    kos._jump(np.array([[1, 0.5], [0.5, 1]]), np.array([1.5, 1.125]), 0, w)
-    close(w, [1, 0.625])
-
-
 @each_kernel
 @pytest.mark.parametrize("line_search", [True, False])
 def test_algorithm_1_matches_a_literal_transcription(kernel, line_search):

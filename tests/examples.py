@@ -1,7 +1,8 @@
 """Small problems that several test files share, and how they compare numbers."""
 
+import sys
 from pathlib import Path
-from types import SimpleNamespace
+from types import ModuleType, SimpleNamespace
 
 import numpy as np
 import pytest
@@ -11,6 +12,7 @@ from kos import Gaussian, Polynomial, Sigmoid
 from tests.literal import dense_CKC, dense_K, dense_scores
 
 ROOT = Path(__file__).parents[1]
+SOURCE = (ROOT / "kos.py").read_text(encoding="utf-8")
 U = np.finfo(float).eps
 KERNELS = [Gaussian(2.5), Polynomial(3), Sigmoid(0.3, 0.2)]
 each_kernel = pytest.mark.parametrize("kernel", KERNELS, ids=str)
@@ -48,3 +50,12 @@ def same_model(a, b, X_a, X_b, tol=1e-7):
 
 def nan_kernel(X, Z):
     return np.full((len(X), len(Z)), np.nan)
+
+
+def run(text):
+    """A module made from this text, as when it is pasted."""
+    module = ModuleType("pasted")
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setitem(sys.modules, "pasted", module)  # where `dataclass` looks
+        exec(text, vars(module))
+    return module

@@ -47,6 +47,12 @@ def test_coordinate_descent_ends_at_a_minimiser_of_14_however_correlated_Q(lasso
     assert abs(w).max() <= 1 and violation(Q, 1 + own**2 * beta, lam, w) <= 1e-9 * abs(Q).sum()
 
 
+def test_a_jump_leaves_a_weight_at_its_wall_and_solves_for_the_rest():
+    Q, w = np.array([[1, 0.5], [0.5, 1]]), np.array([0.9, 0.9])
+    kos._jump(Q, np.array([1.4, 0.85]), 0, w, w > 0)  # the minimum is (1.3, 0.2)
+    close(w, [1, 0.35])
+
+
 @seeded
 @given(seeds, st.sampled_from(KERNELS), powers(-7, 2))
 def test_conjugate_gradients_end_at_the_solution_of_5(seed, kernel, gamma):

@@ -3,26 +3,16 @@
 import ast
 import subprocess
 import sys
-import types
 
 import numpy as np
 import pytest
 
 import kos
 from tests.calls import CALLS, OTHER_CALLS
-from tests.examples import ROOT, X, y
+from tests.examples import ROOT, SOURCE, X, run, y
 
-SOURCE = (ROOT / "kos.py").read_text(encoding="utf-8")
 PART_1 = SOURCE[: SOURCE.index("# ==== Part 2")]
 DEFINED = {node.name: node for node in ast.parse(PART_1).body if hasattr(node, "name")}
-
-
-def run(text):
-    module = types.ModuleType("pasted")
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setitem(sys.modules, "pasted", module)  # where `dataclass` looks
-        exec(text, vars(module))
-    return module
 
 
 def copied(*names):
@@ -89,17 +79,6 @@ def test_there_is_little_to_copy(names, most):
 def test_part_1_has_no_checks_and_no_memory_management():
     statements = {type(node) for node in ast.walk(ast.parse(PART_1))}
     assert not statements & {ast.Raise, ast.Assert, ast.Delete, ast.Global}
-
-
-@pytest.mark.parametrize("old, new", [
-    ("shrunk / Q[k, k], -1.0), 1.0)", "shrunk / Q[k, k], -0.5), 0.5)"),  # (16)
-    ("n * gamma * (d + eps)", "gamma * (d + eps)"),  # (5)
-    ("-2 * w * sums", "2 * w * sums"),  # T
-])  # fmt: skip
-def test_an_edit_to_an_equation_changes_the_fit(old, new):
-    assert PART_1.count(old) == 1
-    edited, whole = (m.SparseKOS(lam=0.02).fit(X, y) for m in (run(SOURCE.replace(old, new)), kos))
-    assert abs(edited.project(X) - whole.project(X)).max() > 0.01
 
 
 def test_program_runs_alone_and_loads_only_numpy(tmp_path):

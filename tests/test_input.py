@@ -59,6 +59,29 @@ def test_a_shape_error_uses_the_symbols_of_the_docstrings(function, arguments):
                 function(**{**arguments, name: value[..., None]})
 
 
+@pytest.mark.parametrize("function, arguments", [call for call in CALLS if "K" in call[1]])
+def test_K_must_be_symmetric_up_to_single_precision(function, arguments):
+    above = np.triu(np.ones((11, 11)))
+    with pytest.raises(ValueError, match=r"K must be symmetric, but K\[\d+, \d+\] is"):
+        function(**{**arguments, "K": 1e-9 * (E.K + 0.001 * above)})
+    function(**{**arguments, "K": np.float32(1e9 * (E.K + np.eye(11) + 5e-7 * above))})
+
+
+@pytest.mark.parametrize("options", [{}, dict(gamma=1, lam=0), dict(gamma=1, sparse=False)])
+def test_a_kernel_must_be_symmetric_up_to_single_precision(options):
+    def lopsided(X, Z):
+        return Gaussian(2)(X, Z + 0.1)
+
+    def single(X, Z):
+        X, Z = np.float32(X), np.float32(Z)
+        return np.exp(-((X**2).sum(axis=1)[:, None] - 2 * X @ Z.T + (Z**2).sum(axis=1)) / 4)
+
+    with pytest.raises(ValueError, match="symmetric"):
+        SparseKOS(lopsided, **options).fit(X, y)
+    assert (single(X, X) != single(X, X).T).any()
+    assert SparseKOS(single, **QUICK | options).fit(X, y).score(X, y) > 0.6
+
+
 class NanGradient(Gaussian):
     def gradient(self, X, w, c, K):
         return X * np.nan
@@ -270,6 +293,18 @@ def test_bad_options_are_refused_with_what_is_allowed(name, values, allowed):
             SparseKOS(**{name: value}).fit(X, y)
 
 
+def test_a_subclass_is_told_to_name_its_parameters():
+    class Mine(SparseKOS):
+        def __init__(self, extra=1, **kwargs):
+            super().__init__(**kwargs)
+            self.extra = extra
+
+    for call in (Mine().get_params, lambda: Mine().set_params(lam=1)):
+        with pytest.raises(ValueError, match=r"Mine.__init__ takes \*\*kwargs; name each param"):
+            call()
+    assert Mine(lam=0.02).fit(X, y).lam_ == 0.02
+
+
 def test_bad_use_is_refused(model):
     for call, message in [
         (lambda: SparseKOS().predict(X), "not fitted"),
@@ -333,6 +368,8 @@ def test_tables_of_each_library_give_the_same_model_and_their_names(model, libra
     (y.astype(str), "folds has text"),
     (SimpleNamespace(split=None), "a fold number for each row"),
     ((pair for pair in []), "a fold number for each row, not a generator"),
+    ([(y[:9], y[9:]), (y[9:], y[:9])], r"From \(train, test\) pairs: .* folds\[test\] = k"),
+    ([([0, 1], [2, 3]), ([2, 3], [0, 1])], r"From \(train, test\) pairs"),
 ])  # fmt: skip
 def test_unusable_folds_are_refused(folds, message):
     with pytest.raises(ValueError, match=message):
