@@ -1,14 +1,21 @@
 """python -m validation FILE...: exit 0 if all agree, 1 if one differs, 2 if a file is unusable."""
 
-from __future__ import annotations
-
 import argparse
 import io
+import os
 import sys
 from pathlib import Path
+from typing import TextIO
 
 from validation import CaseError, Report, check, load
 from validation._check import TOLERANCE
+
+
+def _say(text: object, stream: TextIO) -> None:
+    try:
+        print(text, file=stream, flush=True)
+    except BrokenPipeError:  # the reader has gone, as `head` does; the exit status still counts
+        os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
 
 def _files(path: Path) -> list[Path]:
@@ -22,7 +29,7 @@ def _checked(file: Path, tol: float) -> Report | None:
             raise CaseError("it is a folder with no .json file")
         return check(load(file), tol=tol)
     except (CaseError, OSError, MemoryError) as error:
-        print(f"cannot use {file}: {str(error) or 'there is not enough memory'}", file=sys.stderr)
+        _say(f"cannot use {file}: {str(error) or 'there is not enough memory'}", sys.stderr)
         return None
 
 
@@ -67,9 +74,9 @@ def main(argv: list[str] | None = None) -> int:
     for file in files:
         report = reports[file] = _checked(file, args.tol)
         if report is not None:
-            print(f"{file}\n{report}\n" if len(files) > 1 else report, flush=True)
+            _say(f"{file}\n{report}\n" if len(files) > 1 else report, sys.stdout)
     if len(files) > 1 or reports[files[0]] is not None:
-        print(_verdict(reports))
+        _say(_verdict(reports), sys.stdout)
     return 2 if None in reports.values() else 0 if all(reports.values()) else 1
 
 

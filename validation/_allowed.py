@@ -1,7 +1,5 @@
 """How far a right result may lie from ours, and why."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from typing import Any
 
@@ -9,10 +7,10 @@ import numpy as np
 
 import kos
 from kos import Array
-from validation._stages import STAGES, Results, at_w_final, attempt, log_odds, tuned_fit
+from validation._stages import STAGES, Results, at_w_final, attempt, log_odds, tuned, tuned_fit
 
 ITERATIVE = {"w_next": 1e-5, "w_final": 1e-2, "w_tuned": 1e-2}  # on the weights' scale of 1
-FROM_ALPHA = ["alpha", "P", "T", "Q", "beta", "objective", "lambda_max"]
+FROM_ALPHA = ["alpha", "P", "T", "Q", "beta", "w_next", "objective", "lambda_max"]
 ROUNDING = 1e-14  # of one term in a sum, written with 15 digits
 
 
@@ -35,7 +33,7 @@ def _cancellation(name: str, results: Results) -> float:
     """The rounding error of a small result that is a sum of large terms."""
     if name == "CKC":
         return ROUNDING * size(results["K"])
-    if name == "P":
+    if name in ("P", "objective"):
         return ROUNDING * size(results["K"]) * abs(results["alpha"]).sum()
     if name not in ("T", "Q", "beta", "lambda_max"):
         return 0.0
@@ -51,17 +49,18 @@ def _cancellation(name: str, results: Results) -> float:
     return in_T if name == "T" else 4 * in_T * size(results["theta"])
 
 
-def conditioning(name: str, given: dict[str, Any], results: Results) -> float:
-    """The error that (5), solved as printed, may leave in α or in a result that uses our α.
+def as_printed(name: str, given: dict[str, Any], results: Results) -> tuple[float, float]:
+    """How far solving (5) as printed moves a result, and how far a 1% error in γ does.
 
-    We solve it so, in two ways, and allow 30 times their error. But we never allow more than a
-    tenth of what a 1% error in γ would do.
+    We solve it so in two ways. Both figures are 0 unless the result is α, or uses our α.
     """
     if name == "alpha_final":
-        results = at_w_final(results)
-        name, given = "alpha", dict(results.known)
+        name, results = "alpha", at_w_final(results)
+        given = dict(results.known)
+    if name == "lambda_grid":
+        name, results, given = "lambda_max", Results(tuned(results.inputs, results)), {}
     if name not in FROM_ALPHA or "alpha" in given:
-        return 0.0
+        return 0.0, 0.0
 
     def change(alpha: Any) -> float:
         if name == "alpha":
@@ -72,11 +71,10 @@ def conditioning(name: str, given: dict[str, Any], results: Results) -> float:
     inputs = results.inputs
     A, b = equation_5(results["CKC"], results)
     try:
-        as_printed = max(change(np.linalg.solve(A, b)), change(np.linalg.inv(A) @ b))
+        noise = max(change(np.linalg.solve(A, b)), change(np.linalg.inv(A) @ b))
     except np.linalg.LinAlgError:
-        as_printed = np.inf
-    wrong_gamma = Results(replace(inputs, gamma=1.01 * inputs.gamma), given)["alpha"]
-    return min(30 * as_printed, change(wrong_gamma) / 10)
+        noise = np.inf
+    return noise, change(Results(replace(inputs, gamma=1.01 * inputs.gamma), given)["alpha"])
 
 
 def equation_5(M: Array, results: Results) -> tuple[Array, Array]:
@@ -87,17 +85,13 @@ def equation_5(M: Array, results: Results) -> tuple[Array, Array]:
     return M @ M + ridge * (M + eps * eye), M @ results.y_theta
 
 
-def residual_of_5(alpha: Array, results: Results) -> tuple[float, float, float]:
-    """‖Aα - b‖, what rounding alone can make of it, and what a 1% error in γ would."""
+def _solves_5(alpha: Array, results: Results) -> bool:
+    """Whether ‖Aα - b‖ is rounding error, and under a tenth of what a 1% error in γ leaves."""
     A, b = equation_5(results["CKC"], results)
     other = Results(replace(results.inputs, gamma=1.01 * results.inputs.gamma), results.known)
     ours, norm = results["alpha"], np.linalg.norm
-    wrong_gamma = (equation_5(results["CKC"], other)[0] - A) @ ours
-    return (
-        float(norm(A @ alpha - b)),
-        ROUNDING * float(norm(A) * norm(ours)),
-        float(norm(wrong_gamma)),
-    )
+    wrong_gamma = norm((equation_5(results["CKC"], other)[0] - A) @ ours)
+    return norm(A @ alpha - b) <= min(ROUNDING * norm(A) * norm(ours), wrong_gamma / 10) < np.inf
 
 
 def also_right(name: str, value: Array, expected: Array, results: Results, tol: float) -> str:
@@ -109,9 +103,7 @@ def also_right(name: str, value: Array, expected: Array, results: Results, tol: 
     if not np.isfinite(value).all():
         return ""
     if name in ("alpha", "alpha_final"):
-        at_w = results if name == "alpha" else at_w_final(results)
-        residual, rounding, wrong_gamma = residual_of_5(value, at_w)
-        if residual <= min(rounding, wrong_gamma / 10) < np.inf:
+        if _solves_5(value, results if name == "alpha" else at_w_final(results)):
             return "it solves (5) up to rounding"
     if name in ("w_final", "w_tuned"):  # only w² enters the kernels
         if size(abs(value) - abs(expected)) <= max(tol, ITERATIVE[name]):

@@ -1,7 +1,5 @@
 """Judge each result from the user's own earlier results."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping
 from dataclasses import replace
@@ -12,17 +10,15 @@ import numpy as np
 import kos
 from kos import Array
 from validation import _allowed, _hints
-from validation._hints import Difference
+from validation._hints import FACTOR, ROUNDED, Difference
 from validation._json import CaseError, place
 from validation._read import parse
 from validation._report import Finding, Report
-from validation._stages import STAGES, Inputs, Results, version_0_2
+from validation._stages import RUNS, STAGES, Inputs, Results, attempt, version_0_2
 
 TOLERANCE = 1e-7
 SIGNED = ["alpha", "P", "T", "alpha_final"]  # these change sign with θ
-MORE_DIGITS = "write at least 15 digits (in R, digits = NA)"
-
-RUNS = ["w_final", "alpha_final", "lambda_errors", "lambda_tuned", "w_tuned", "classes_tuned"]
+MORE_DIGITS = "the numbers look rounded: write at least 15 digits (in R, digits = NA)"
 STOPS_EARLY = (
     "it follows the line search of kos 0.2, which stops early: also halve a step that lowers (14) "
     "by more than tol, but not (13)"
@@ -44,31 +40,23 @@ def _in_the_users_convention(inputs: Inputs, values: dict[str, Array], tol: floa
 
     def judged(values: dict[str, Array], sign: float) -> list[Finding]:
         sign = values["theta"] @ theta if "theta" in values else sign
-        signed = -theta if sign < 0 else theta
-        found = _Judge(inputs, values, signed, tol).findings()
-        if all(f.error <= f.allowed for f in found if f.name in RUNS):
-            return found
-        old = _Judge(replace(inputs, code=version_0_2()), values, signed, tol).findings()
-        return [
-            replace(b, hint=STOPS_EARLY) if b.ok and b.error < a.error > a.allowed else a
-            for a, b in zip(found, old, strict=True)
-        ]
+        return _Judge(inputs, values, -theta if sign < 0 else theta, tol).findings()
 
     ours = judged(values, sign=1)
-    if "theta" not in values and _doubt(ours) and set(SIGNED) & set(values):
-        return min(ours, judged(values, sign=-1), key=_doubt)
-    if "theta" in values and not ours[0].ok and _doubt(ours[1:]):
+    if "theta" not in values and _unexplained(ours) and set(SIGNED) & set(values):
+        return min(ours, judged(values, sign=-1), key=_unexplained)
+    if "theta" in values and not ours[0].ok and _unexplained(ours[1:]):
         first, *rest = judged(values | {"theta": values["theta"][::-1]}, sign=1)
-        if _doubt(rest) < _doubt(ours[1:]):
+        if _unexplained(rest) < _unexplained(ours[1:]):
             remark = f"your class 1 is {inputs.labels[1]!a:.40}, not ours; the rest is judged so"
             return [replace(first, hint=f"{remark}; {first.hint}".rstrip("; ")), *rest]
     return ours
 
 
-def _doubt(findings: list[Finding]) -> int:
-    """How much is left unexplained. A constant factor explains less than a named mistake."""
-    hints = [finding.hint for finding in findings if not (finding.ok or finding.unsure)]
-    return sum(3 if ": a constant" in h else 2 if h.startswith("reproduced") else 4 for h in hints)
+def _unexplained(findings: list[Finding]) -> int:
+    """A cost for each result that differs. A constant factor explains less than a named mistake."""
+    causes = [finding._causes for finding in findings if not (finding.ok or finding.unsure)]
+    return sum({(): 4, (FACTOR,): 3}.get(cause, 2) for cause in causes)
 
 
 class _Judge:
@@ -103,47 +91,49 @@ class _Judge:
             raise CaseError(f"{name} cannot be computed from these inputs: {cause}")
         return np.full(value.shape, np.nan)
 
-    def _judge(self, name: str, value: Array, expected: Array) -> Finding:
+    def _compare(self, name: str, value: Array, expected: Array, results: Results) -> Finding:
+        """Whether the value passes, with a remark if it does so beyond the allowed error."""
         error, where = _largest_error(value, expected)
-        finding = Finding(name, False, STAGES[name].equation, error, where, "")
-        if np.isnan(expected).any():
-            return replace(finding, hint="it cannot be computed from your earlier results")
-
-        allowed = _allowed.allowed_error(name, expected, self.results, self.tol)
+        allowed = _allowed.allowed_error(name, expected, results, self.tol)
         if allowed < error < math.inf:
-            allowed = max(allowed, _allowed.conditioning(name, self.given, self.results))
-        finding = replace(finding, allowed=allowed)
-        if error <= allowed:
-            return replace(finding, ok=True)
-        if remark := _allowed.also_right(name, value, expected, self.results, self.tol):
-            return replace(finding, ok=True, hint=remark)
+            noise, wrong_gamma = _allowed.as_printed(name, self.given, results)
+            allowed = max(allowed, min(30 * noise, wrong_gamma / 10))
+        ok = error <= allowed
+        remark = "" if ok else _allowed.also_right(name, value, expected, results, self.tol)
+        equation = STAGES[name].equation
+        return Finding(name, ok or bool(remark), equation, error, where, remark, allowed)
 
+    def _judge(self, name: str, value: Array, expected: Array) -> Finding:
+        if np.isnan(expected).any():
+            hint = "it cannot be computed from your earlier results"
+            return Finding(name, False, STAGES[name].equation, math.inf, "", hint)
+        finding = self._compare(name, value, expected, self.results)
+        if name in RUNS and finding.error > finding.allowed:
+            old = Results(replace(self.inputs, code=version_0_2()), self.given)
+            if (stopped := attempt(lambda _, results: results[name], old)) is not None:
+                early = self._compare(name, value, stopped, old)
+                if early.ok and (early.error < finding.error or not finding.ok):
+                    return replace(early, hint=STOPS_EARLY)
+        return finding if finding.ok else self._explained(finding, value, expected)
+
+    def _explained(self, finding: Finding, value: Array, expected: Array) -> Finding:
+        name, allowed = finding.name, finding.allowed
         found = Difference(name, value, expected, allowed, self.results, self.given, self.earlier)
         if carried_on := _hints.inherited(found):
             error, where = _largest_error(value, carried_on[1])
             return replace(finding, ok=True, error=error, place=where, hint=carried_on[0])
         if self.digits:
-            found = replace(
-                found, allowed=allowed + _allowed.rounding_error(expected, *self.digits)
-            )
+            allowed += _allowed.rounding_error(expected, *self.digits)
+            found = replace(found, allowed=allowed)
             if found.equals(expected):
-                return replace(finding, unsure=True, hint=self._rounded())
-        if hint := _hints.hint(found):
-            return replace(finding, hint=hint)
-        if remark := _hints.imprecise(found):
-            return replace(finding, unsure=True, hint=remark)
-        return replace(finding, hint=self._judged_without())
-
-    def _rounded(self) -> str:
-        if any(MORE_DIGITS in finding.hint for finding in self.earlier.values()):
-            return "rounded too"
-        return f"the numbers look rounded: {MORE_DIGITS}"
-
-    def _judged_without(self) -> str:
-        for name, finding in self.earlier.items():
-            if not (finding.ok or np.isfinite(self.values[name]).all()):
-                return f"judged without your {name}, which is not finite"
-        return ""
+                said = any(ROUNDED in earlier._causes for earlier in self.earlier.values())
+                hint = "rounded too" if said else MORE_DIGITS
+                return replace(finding, unsure=True, hint=hint, _causes=(ROUNDED,))
+        hint, causes = _hints.hint(found)
+        explained = set(causes) - {FACTOR} and finding.error > 10 * allowed  # or else by chance
+        if not explained and (doubt := _hints.doubt(found)):
+            return replace(finding, unsure=True, hint=doubt)
+        return replace(finding, hint=hint, _causes=causes)
 
 
 def _largest_error(value: Array, expected: Array) -> tuple[float, str]:

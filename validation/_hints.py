@@ -1,7 +1,5 @@
 """Say why a result differs, but only on evidence."""
 
-from __future__ import annotations
-
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -12,13 +10,15 @@ import numpy as np
 
 import kos
 from kos import Array
-from validation._allowed import ITERATIVE, residual_of_5, size
+from validation._allowed import ITERATIVE, as_printed, size
 from validation._mistakes import FORMULAS, USES_CKC, misread_inputs, with_matrix
 from validation._report import Finding
-from validation._stages import STAGES, TUNING, Formula, Inputs, Results, algorithm_1, attempt
+from validation._stages import RUNS, STAGES, TUNING, Inputs, Results, algorithm_1, attempt, tuned
 
 SEARCH_SECONDS, SEARCH_STEPS = 5, 50  # for one result, and for one run of Algorithm 1
 MOST_CAUSES = 3  # numbers that more mistakes reproduce are evidence for none of them
+FACTOR, ROUNDED = "a constant factor", "rounded"  # causes, beside the keys of the known mistakes
+TOO_FEW_DIGITS = "(5) as printed keeps too few digits for this K; solve it by eigenvalues"
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,7 @@ class Difference:
 def inherited(found: Difference) -> tuple[str, Array] | None:
     """A remark, and what the value equals, if it only carries on a mistake in K or CKC."""
     name, results = found.name, found.results
-    options: list[tuple[str, Formula, Results]] = []
+    options: list[tuple[str, Any, Results]] = []
     if name in USES_CKC and found.wrong(["K", "CKC"]):
         options.append(("follows from your CKC", partial(with_matrix, name, "CKC"), results))
     if name in ("P", "T", "alpha_final") and found.wrong(["K"]):  # these call the kernel again
@@ -55,7 +55,7 @@ def inherited(found: Difference) -> tuple[str, Array] | None:
         for cause, inputs in misread_inputs(results.inputs).items():
             mistakes[cause] = STAGES[name].formula, Results(inputs, found.given)
         for cause, (formula, source) in mistakes.items():
-            if cause in found.earlier["K"].hint:
+            if cause in found.earlier["K"]._causes:
                 options.append(("follows from the mistake in K", formula, source))
     for remark, formula, source in options:
         if (expected := attempt(formula, source)) is not None and found.equals(expected):
@@ -63,32 +63,34 @@ def inherited(found: Difference) -> tuple[str, Array] | None:
     return None
 
 
-def hint(found: Difference) -> str:
-    """The known mistakes that reproduce the user's numbers, or else a remark, or ""."""
+def hint(found: Difference) -> tuple[str, tuple[str, ...]]:
+    """A remark, which may be empty, and the causes that it says reproduce the user's numbers."""
     name, value, expected = found.name, found.value, found.expected
     if not np.isfinite(value).all():
-        return "it holds NaN or infinity"
-    if value.ndim == 2 and (
-        found.equals(expected.T) or found.equals(expected.T.reshape(value.shape))
-    ):
-        return "reproduced by: a transposed matrix"
+        return "it holds NaN or infinity", ()
+    if value.ndim == 2 and any(map(found.equals, [expected.T, expected.T.reshape(value.shape)])):
+        return "reproduced by: a transposed matrix", ("transposed",)
     if sources := found.wrong(STAGES[name].repeats):
-        return f"may follow from your {sources[0]}; fix that first"
+        return f"may follow from your {sources[0]}; fix that first", ()
     if name == "w_final":
         found = replace(found, allowed=min(found.allowed, 1e-4))  # the same mistake, the same path
         if remark := _on_our_path(found):
-            return remark
+            return remark, ()
     if (name != "lambda_tuned" and size(value) <= found.allowed) or name.startswith("classes"):
-        return ""  # too many mistakes give zeros, or these classes
-    causes, deadline = [], time.monotonic() + SEARCH_SECONDS
+        return "", ()  # too many mistakes give zeros, or these classes
+    causes, deadline = {}, time.monotonic() + SEARCH_SECONDS
     for cause, wrong_value in _mistaken_values(found):
         if time.monotonic() > deadline:
-            return f"the search for a cause was given up after {SEARCH_SECONDS} s; try fewer rows"
+            return f"the search for a cause was given up after {SEARCH_SECONDS} s", ()
         if found.equals(wrong_value):
-            causes.append(cause)
-    if name not in ITERATIVE:
-        causes += _constant_factor(found)
-    return "reproduced by: " + ", or ".join(causes) if 0 < len(causes) <= MOST_CAUSES else ""
+            causes[cause] = cause
+    if name not in ITERATIVE and (factor := _constant_factor(found)):
+        causes[FACTOR] = f"{FACTOR} of {factor:.6g}"
+    if not 0 < len(causes) <= MOST_CAUSES:
+        return "", ()
+    if name.endswith("_errors"):
+        return f"a guess, since counts can match by chance: {', or '.join(causes.values())}", ()
+    return f"reproduced by: {', or '.join(causes.values())}", tuple(causes)
 
 
 def _mistaken_values(found: Difference) -> Iterator[tuple[str, Array | None]]:
@@ -122,15 +124,15 @@ def _refuted(wrong: Inputs, found: Difference) -> bool:
     return False
 
 
-def _constant_factor(found: Difference) -> list[str]:
+def _constant_factor(found: Difference) -> float | None:
     value, expected = found.value, found.expected
     if value.shape != expected.shape or not size(expected) > 100 * found.allowed:
-        return []
+        return None
     factor = float(np.vdot(value, expected) / np.vdot(expected, expected))
-    if np.count_nonzero(expected) < 2:  # any number is a multiple of any other: try simple ones
+    if len(set(expected.flat) - {0}) < 2:  # any number is a multiple of any other: try simple ones
         n = len(found.results.inputs.X)
         factor = min([-1, 2, 1 / 2, n, 1 / n], key=lambda simple: abs(simple - factor))
-    return [f"a constant factor of {factor:.6g}"] if found.equals(factor * expected) else []
+    return factor if found.equals(factor * expected) else None
 
 
 def _on_our_path(found: Difference) -> str:
@@ -144,18 +146,26 @@ def _on_our_path(found: Difference) -> str:
     return ""
 
 
-def imprecise(found: Difference) -> str:
-    """Why a result may be right but not accurate enough to tell, or ""."""
-    value, results = found.value, found.results
-    if not np.isfinite(value).all():
+def doubt(found: Difference) -> str:
+    """Why a result may be right, but not accurate enough to tell, or ""."""
+    name, value, results, inputs = found.name, found.value, found.results, found.results.inputs
+    repeats = STAGES[name].repeats
+    if not np.isfinite(value).all() or value.shape != found.expected.shape or found.wrong(repeats):
         return ""
-    if found.name == "w_next" and size(value) <= 1 and _unconverged(found):
+    if name == "w_next" and size(value) <= 1 and _unconverged(found):
         return "it looks not converged: sweep (16) until no weight moves by more than 1e-9"
-    if found.name == "alpha":
-        residual, rounding, _ = residual_of_5(value, results)
-        if residual <= rounding:
-            return "(5) as printed keeps too few digits for this K; solve it by eigenvalues"
-    return ""
+    noise, _ = as_printed(name, found.given, results)
+    if size(value - found.expected) <= 1000 * noise:
+        return TOO_FEW_DIGITS
+    closed = name == "alpha_final" and "w_final" in found.given
+    if closed or not (name in RUNS or name.startswith("classes")):
+        return ""  # what follows is for results that a little noise can send anywhere
+    for earlier in found.earlier.values():
+        if earlier.unsure and ROUNDED not in earlier._causes and earlier.name in repeats:
+            return f"it rests on your {earlier.name}, which is unsure"
+    start = tuned(inputs, results) if name in TUNING else replace(inputs, w=np.ones(len(inputs.w)))
+    noise, wrong_gamma = as_printed("alpha", {}, Results(start))
+    return TOO_FEW_DIGITS if noise > wrong_gamma / 10 else ""
 
 
 def _unconverged(found: Difference) -> bool:

@@ -1,7 +1,5 @@
 """Read JSON as other languages write it, and turn its values into arrays."""
 
-from __future__ import annotations
-
 import itertools
 import json
 import math
@@ -18,6 +16,11 @@ MAX_BYTES, MAX_DEPTH, MAX_SIZE = 50_000_000, 10, 1000  # MAX_SIZE: rows, new row
 # How R, Julia and MATLAB spell numbers that JSON lacks; null is another way.
 NOT_FINITE = {"na": math.nan, "nan": math.nan, "inf": math.inf, "infinity": math.inf,
               "-inf": -math.inf, "-infinity": -math.inf}  # fmt: skip
+TYPED = {  # what people type and JSON forbids, by the character before an error and those after
+    r".(//|/\*|#|%)": 'a comment, which JSON forbids; use the key "comment"',
+    r".?,\s*[]}]": "a trailing comma, which JSON forbids",
+    r"[\[:,]-?[A-Za-z]": 'a bare word; JSON has true, false and null, and "NA" or "Inf" in quotes',
+}
 
 
 class CaseError(ValueError):
@@ -27,7 +30,11 @@ class CaseError(ValueError):
 def load(path: str | os.PathLike[str]) -> Any:
     """The JSON in a file: UTF-8, UTF-16 or UTF-32, with or without a byte-order mark."""
     try:
-        text = _text(path)
+        with open(path, "rb") as file:
+            raw = file.read(MAX_BYTES + 1)
+        if len(raw) > MAX_BYTES:
+            raise CaseError(f"it is larger than the limit of {MAX_BYTES:,} bytes")
+        text = raw.decode(json.detect_encoding(raw)).lstrip("\ufeff")
         _refuse_too_many_rows(text)
         return json.loads(text, object_pairs_hook=_no_duplicates)
     except OSError as error:
@@ -39,19 +46,12 @@ def load(path: str | os.PathLike[str]) -> Any:
     except RecursionError:
         raise CaseError(f"it is nested deeper than the limit of {MAX_DEPTH}") from None
     except json.JSONDecodeError as error:
-        raise CaseError(f"it is not valid JSON, or is cut short: {error}") from None
-    except CaseError:
-        raise
-    except ValueError as error:  # an integer of thousands of digits
-        raise CaseError(str(error).split(";")[0]) from None
-
-
-def _text(path: str | os.PathLike[str]) -> str:
-    with open(path, "rb") as file:
-        raw = file.read(MAX_BYTES + 1)
-    if len(raw) > MAX_BYTES:
-        raise CaseError(f"it is larger than the limit of {MAX_BYTES:,} bytes")
-    return raw.decode(json.detect_encoding(raw)).lstrip("\ufeff")
+        around = error.doc[: error.pos].rstrip()[-1:].rjust(1) + error.doc[error.pos :][:200]
+        causes = [cause for pattern, cause in TYPED.items() if re.match(pattern, around)]
+        cause = f"it has {causes[0]}" if causes else "it is not valid JSON, or is cut short"
+        raise CaseError(f"{cause}: {error}") from None
+    except ValueError as error:  # one of ours, or an integer of thousands of digits
+        raise CaseError(str(error).split("; use sys.")[0]) from None
 
 
 def _refuse_too_many_rows(text: str) -> None:

@@ -1,17 +1,17 @@
 """Known mistakes, each as a way to compute a result wrongly."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from functools import partial
-from typing import Any, cast
+from types import SimpleNamespace
+from typing import Any
 
 import numpy as np
 
 import kos
 from kos import Array
+from validation import _stages
 from validation._allowed import equation_5
-from validation._stages import Formula, Inputs, K_new, Results, algorithm_1, tuning_rows
+from validation._stages import Formula, Inputs, K_new, Results, algorithm_1, gradient, the_best
 
 
 def misread_inputs(inputs: Inputs) -> dict[str, Inputs]:
@@ -29,11 +29,8 @@ def misread_inputs(inputs: Inputs) -> dict[str, Inputs]:
     }
     if isinstance(inputs.kernel, kos.Gaussian):
         s2 = inputs.kernel.sigma2
-        for hint, value in [
-            ("2 sigma2", 2 * s2),
-            ("1/sigma2", 1 / s2),
-            ("sigma2 squared", s2 * s2),
-        ]:
+        widths = {"2 sigma2": 2 * s2, "1/sigma2": 1 / s2, "sigma2 squared": s2 * s2}
+        for hint, value in widths.items():
             if 0 < value < np.inf:
                 changes[f"{hint} in place of sigma2"] = {"kernel": kos.Gaussian(value)}
     return {hint: replace(inputs, **change) for hint, change in changes.items()}
@@ -76,19 +73,26 @@ def _signed_w(inputs: Inputs, X: Array) -> Any:
 
 def _between_classes(inputs: Inputs, results: Results, method: Any, power: float = 1) -> Any:
     """The quantiles of section 5.1, by one of numpy's methods, of a power of ‖x_i - x_j‖²."""
-    X, first = tuning_rows(inputs, results), inputs.Y[:, 0] == 1
-    squares = kos._squared_distances(X[first], X[~first], scale=0)
+    X, first = _stages.tuning_rows(inputs, results), inputs.Y[:, 0] == 1
+    squares = np.array([((x - X[~first]) ** 2).sum(axis=1) for x in X[first]])
     return np.quantile(squares**power, [0.05, 0.1, 0.2, 0.3, 0.5], method=method)
 
 
-def _other_rule(name: str, inputs: Inputs, results: Results) -> Any:
-    rule = "lda" if inputs.rule == "centroid" else "centroid"
-    return Results(replace(inputs, rule=rule), results.known).compute(name)
+def _mean_rates(
+    X: Array, Y: Array, folds: Array, kernel: Any, gamma: float, grid: Any = None, *, rule: str
+) -> Any:
+    """In place of `kos.cross_validate`: the mean of the folds' error rates."""
+    y, scores = Y[:, 1], []
+    for lam in [0] if grid is None else grid:
+        model = kos.SparseKOS(kernel, gamma, lam, grid is not None, standardize=False, rule=rule)
+        tests = [folds == fold for fold in np.unique(folds)]
+        scores.append([model.fit(X[~test], y[~test]).score(X[test], y[test]) for test in tests])
+    return (1 - np.mean(scores, axis=1),)
 
 
-def _least_of_the_best(values: Array, errors: Array) -> Any:
-    return values[errors.round(12) == errors.round(12).min()].min()
-
+SIGNED_W = "w where w^2 belongs"
+AVERAGED = "the folds' error rates are averaged"
+AVERAGING = SimpleNamespace(cross_validate=_mean_rates)
 
 # In this table i is the inputs and r the results.
 FORMULAS: dict[str, dict[str, Formula]] = {
@@ -96,22 +100,21 @@ FORMULAS: dict[str, dict[str, Formula]] = {
         "the classes are swapped": lambda i, r: kos.optimal_scores(i.Y[:, ::-1]),
         "the square roots are left out": lambda i, r: r["theta"] * abs(r["theta"]),
     },
-    "K": {"w where w^2 belongs": lambda i, r: _signed_w(i, i.X)},
+    "K": {SIGNED_W: lambda i, r: _signed_w(i, i.X)},
     "CKC": {
         "missing centring: this is K": lambda i, r: r["K"],
         "missing centring on the right: this is CK": lambda i, r: kos.center(r["K"]),
         "missing centring on the left: this is KC": lambda i, r: kos.center(r["K"].T).T,
     },
+    "alpha": {},
     "P": {
         "missing centring: the mean row of K is not subtracted":
             lambda i, r: K_new(i) @ kos.center(r["alpha"]),
         "missing centring of alpha": lambda i, r: (K_new(i) - r["K"].mean(axis=0)) @ r["alpha"],
-        "w where w^2 belongs":
-            lambda i, r: kos.projection(_signed_w(i, i.X_new), r["K"], r["alpha"]),
+        SIGNED_W: lambda i, r: kos.projection(_signed_w(i, i.X_new), r["K"], r["alpha"]),
     },
     "T": {
-        "missing centring of alpha":
-            lambda i, r: cast(Any, i.kernel).gradient(i.X, i.w, r["alpha"], r["K"]),
+        "missing centring of alpha": lambda i, r: gradient(i, r["alpha"], r["K"]),
         "the gradient uses the unweighted K, not K_w":
             lambda i, r: kos.linearized_T(i.kernel, i.X, i.w, r["alpha"], i.kernel(i.X, i.X)),
         "the factor 2w from differentiating w^2 is missing":
@@ -121,15 +124,14 @@ FORMULAS: dict[str, dict[str, Formula]] = {
     "beta": {
         "missing centring: Tw where CTw belongs":
             lambda i, r: r["beta"] + r["T"].mean(axis=0) * (r["T"].mean(axis=0) @ i.w),
-        "gamma where gamma/2 belongs":
-            lambda i, r: Results(replace(i, gamma=2 * i.gamma), r.known).compute("beta"),
+        "gamma where gamma/2 belongs": lambda i, r: r.compute("beta", gamma=2 * i.gamma),
     },
     "w_next": {
         "w_k is kept where Q_kk = 0": lambda i, r: np.where(np.diag(r["Q"]), r["w_next"], i.w),
     },
     "objective": {
         "the squared-error term is left out":
-            lambda i, r: r["objective"] - kos.empirical_risk(r["CKC"], r.y_theta, r["alpha"]),
+            lambda i, r: r["objective"] - np.mean((r.y_theta - r["CKC"] @ r["alpha"]) ** 2),
     },
     "stabilization_gamma": {
         "this is t, not t/(1 - t)": lambda i, r: 1 / (1 + 1 / r["stabilization_gamma"]),
@@ -150,21 +152,20 @@ FORMULAS: dict[str, dict[str, Formula]] = {
         "quantiles without interpolation": partial(_between_classes, method="inverted_cdf"),
         "the distances are not squared": partial(_between_classes, method="linear", power=0.5),
     },
-    "sigma2_errors": {'the other "rule"': partial(_other_rule, "sigma2_errors")},
+    "sigma2_errors": {AVERAGED: lambda i, r: r.compute("sigma2_errors", code=AVERAGING)},
     "sigma2_tuned": {
         "ties go to the smaller value":
-            lambda i, r: _least_of_the_best(r["sigma2_candidates"], r["sigma2_errors"]),
+            lambda i, r: the_best(r["sigma2_candidates"], r["sigma2_errors"]).min(),
     },
     "lambda_grid": {
         "the grid is in decreasing order": lambda i, r: r["lambda_grid"][::-1],
         "the grid is geometric": lambda i, r: np.geomspace(1e-10, 1, 20) * r["lambda_grid"][-1],
     },
-    "lambda_errors": {'the other "rule"': partial(_other_rule, "lambda_errors")},
+    "lambda_errors": {AVERAGED: lambda i, r: r.compute("lambda_errors", code=AVERAGING)},
     "lambda_tuned": {
         "ties go to the smaller value":
-            lambda i, r: _least_of_the_best(r["lambda_grid"], r["lambda_errors"]),
+            lambda i, r: the_best(r["lambda_grid"], r["lambda_errors"]).min(),
     },
 }  # fmt: skip
 for _name in USES_CKC:
-    _formulas = FORMULAS.setdefault(_name, {})
-    _formulas["missing centring: K where CKC belongs"] = partial(with_matrix, _name, "K")
+    FORMULAS[_name]["missing centring: K where CKC belongs"] = partial(with_matrix, _name, "K")

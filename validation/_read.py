@@ -1,7 +1,5 @@
 """Format 1: turn a case into checked inputs, and results of the right shapes."""
 
-from __future__ import annotations
-
 import difflib
 import math
 from collections.abc import Collection, Mapping
@@ -72,12 +70,14 @@ def _inputs(raw: dict[str, Any], results: Collection[str]) -> Inputs:
         raw = {"w": np.ones(X.size // len(Y)), "sigma2": 1, "gamma": 1, "lam": 0, **raw}
     raw = DEFAULTS | raw
     kernel = _kernel(raw)
-    _require("inputs", raw, ["gamma", "lam", "w", *(k for r in results for k in STAGES[r].needs)])
+    needs = ["X_new" for name in results if "m" in STAGES[name].shape]
+    needs += ["folds" for name in results if name in TUNING[TUNING.index("sigma2_errors") :]]
+    _require("inputs", raw, ["gamma", "lam", "w", *needs])
     w = _json.finite("w", raw["w"])
     n, p = len(Y), w.size
     new_rows = _json.rows_of("X_new", raw.get("X_new", []), _json.columns(raw["X"]))
     X_new = _json.finite("X_new", new_rows)
-    if not p or (not X_new.size and any("X_new" in STAGES[r].needs for r in results)):
+    if not p or (not X_new.size and "X_new" in needs):
         raise CaseError("w and X_new must not be empty")
     m = X_new.size // p if X_new.ndim < 2 else len(X_new)
     if (max_iter := _json.number("max_iter", raw["max_iter"])) not in range(1, 1001):

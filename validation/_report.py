@@ -1,9 +1,7 @@
 """What the checker returns, and how it prints."""
 
-from __future__ import annotations
-
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 
 @dataclass(frozen=True)
@@ -18,6 +16,7 @@ class Finding:
     hint: str  # a mistake that reproduces the user's numbers, or a remark; may be empty
     allowed: float = math.nan  # the error up to which it passes without a remark
     unsure: bool = False  # not ok, but only for lack of digits
+    _causes: tuple[str, ...] = field(default=(), repr=False)  # the keys of what `hint` describes
 
     def __str__(self) -> str:
         verdict = "ok" if self.ok else "UNSURE" if self.unsure else "DIFFERS"

@@ -1,9 +1,9 @@
 """What each result should be, given the inputs and the results before it."""
 
-from __future__ import annotations
-
 import functools
 import importlib.util
+import inspect
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
@@ -21,7 +21,7 @@ class Inputs:
     labels: tuple[Any, ...]  # of class 1 and class 2
     X_new: Array
     w: Array
-    kernel: kos.Kernel
+    kernel: Any
     gamma: float
     lam: float
     eps: float
@@ -60,12 +60,19 @@ class Results:
             self.known[name] = self.compute(name)
         return self.known[name]
 
-    def compute(self, name: str) -> Array:
-        return np.asarray(STAGES[name].formula(self.inputs, self), dtype=float)
+    def compute(self, name: str, **other_inputs: Any) -> Array:
+        inputs = replace(self.inputs, **other_inputs)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", UserWarning)  # the classifier's, about an empty fit
+            return np.asarray(STAGES[name].formula(inputs, self), dtype=float)
 
     @property
     def y_theta(self) -> Array:
         return self.inputs.Y @ self["theta"]
+
+    @property
+    def symmetric_CKC(self) -> Array:
+        return (self["CKC"] + self["CKC"].T) / 2
 
 
 Formula = Callable[[Inputs, Results], Any]
@@ -85,20 +92,17 @@ class Stage:
     formula: Formula
     equation: str
     shape: tuple[str | int, ...]  # n rows, m new rows, p features
-    needs: list[str]  # inputs that are otherwise optional
     repeats: list[str]  # earlier stages that it runs anew, so the user's values cannot be used
 
 
 STAGES: dict[str, Stage] = {}
 
 
-def stage(
-    equation: str, *shape: str | int, needs: str = "", repeats: str = ""
-) -> Callable[[Formula], Formula]:
+def stage(equation: str, *shape: str | int, repeats: str = "") -> Callable[[Formula], Formula]:
     """Make the function below a stage. Its name is the key of the result."""
 
     def register(formula: Formula) -> Formula:
-        STAGES[formula.__name__] = Stage(formula, equation, shape, needs.split(), repeats.split())
+        STAGES[formula.__name__] = Stage(formula, equation, shape, repeats.split())
         return formula
 
     return register
@@ -108,6 +112,7 @@ ALGORITHM_1 = "theta K CKC alpha T Q beta w_next objective"
 
 # ---- Sections 2 and 4, at the given w, kernel, γ and λ ----------------------------------------
 # Where a formula holds only CKC we pass the user's CKC for K: centring it again changes nothing.
+# The user's K may be wrong and not symmetric, so `inspect.unwrap` goes past the check of that.
 
 
 @stage("(1)", 2)
@@ -122,41 +127,46 @@ def K(inputs: Inputs, results: Results) -> Array:
 
 @stage("section 2.3", "n", "n")
 def CKC(inputs: Inputs, results: Results) -> Array:
-    return kos.centered_kernel(results["K"])
+    return inspect.unwrap(kos.centered_kernel)(results["K"])
 
 
 @stage("(5)", "n")
 def alpha(inputs: Inputs, results: Results) -> Array:
-    return kos.solve_alpha(results["CKC"], results.y_theta, inputs.gamma, inputs.eps)
+    return kos.solve_alpha(results.symmetric_CKC, results.y_theta, inputs.gamma, inputs.eps)
 
 
 def K_new(inputs: Inputs) -> Array:
     return kos.weighted_kernel(inputs.kernel, inputs.X_new, inputs.X, inputs.w)
 
 
-@stage("(6)", "m", needs="X_new", repeats="K")
+@stage("(6)", "m", repeats="K")
 def P(inputs: Inputs, results: Results) -> Array:
-    return kos.projection(K_new(inputs), results["K"], results["alpha"])
+    return inspect.unwrap(kos.projection)(K_new(inputs), results["K"], results["alpha"])
 
 
 def log_odds(inputs: Inputs, results: Results, rule: str) -> Array:
-    P_train = kos._training_projections(results["K"], results["alpha"])
+    K = results["K"] - results["K"][0, 0]  # (6) ignores a constant, and at w = 0 this is exactly 0
+    P_train = inspect.unwrap(kos.projection)(K, K, results["alpha"])
     return kos.log_odds(results["P"], P_train, inputs.Y, rule)
 
 
-@stage("section 2.4", "m", needs="X_new", repeats="CKC P")
+@stage("section 2.4", "m", repeats="CKC P")
 def classes_centroid(inputs: Inputs, results: Results) -> Any:
     return np.where(log_odds(inputs, results, "centroid") > 0, 2, 1)
 
 
-@stage("LDA on P", "m", needs="X_new", repeats="CKC P")
+@stage("LDA on P", "m", repeats="CKC P")
 def classes_lda(inputs: Inputs, results: Results) -> Any:
     return np.where(log_odds(inputs, results, "lda") > 0, 2, 1)
 
 
+def gradient(inputs: Inputs, c: Array, K: Array) -> Array:
+    return inspect.unwrap(type(inputs.kernel).gradient)(inputs.kernel, inputs.X, inputs.w, c, K)
+
+
 @stage("section 4.1", "n", "p")
 def T(inputs: Inputs, results: Results) -> Array:
-    return kos.linearized_T(inputs.kernel, inputs.X, inputs.w, results["alpha"], results["K"])
+    return gradient(inputs, kos.center(results["alpha"]), results["K"])
 
 
 @stage("(15)", "p", "p")
@@ -166,7 +176,7 @@ def Q(inputs: Inputs, results: Results) -> Array:
 
 @stage("(15)", "p")
 def beta(inputs: Inputs, results: Results) -> Array:
-    T, CKC, alpha = results["T"], results["CKC"], results["alpha"]
+    T, CKC, alpha = results["T"], results.symmetric_CKC, results["alpha"]
     return kos.linearized_beta(T, CKC, results.y_theta, alpha, inputs.w, inputs.gamma)
 
 
@@ -177,13 +187,13 @@ def w_next(inputs: Inputs, results: Results) -> Array:
 
 @stage("(13)")
 def objective(inputs: Inputs, results: Results) -> float:
-    CKC, y_theta, alpha = results["CKC"], results.y_theta, results["alpha"]
+    CKC, y_theta, alpha = results.symmetric_CKC, results.y_theta, results["alpha"]
     return kos.objective(CKC, y_theta, alpha, inputs.w, inputs.gamma, inputs.lam, inputs.eps)
 
 
 @stage("section 5.2")
 def stabilization_gamma(inputs: Inputs, results: Results) -> float:
-    return kos.stabilization_gamma(results["CKC"])
+    return kos.stabilization_gamma(results.symmetric_CKC)
 
 
 @stage("section 5.3")
@@ -218,9 +228,15 @@ def alpha_final(inputs: Inputs, results: Results) -> Array:
 ON_FOLDS = "K CKC alpha P classes_centroid classes_lda"
 
 
+def _scaled(rows: Array, inputs: Inputs) -> Array:
+    """The rows as the classifier scales them. It gives only a constant column a weight of 0."""
+    model = kos.SparseKOS(kos.Gaussian(1), gamma=1, sparse=False).fit(inputs.X, inputs.Y[:, 1])
+    return (rows - model.mean_) / model.scale_ * model.weights_
+
+
 @stage("scaling", "n", "p")
 def X_scaled(inputs: Inputs, results: Results) -> Array:
-    return kos.SparseKOS()._standardized(inputs.X)[0]
+    return _scaled(inputs.X, inputs)
 
 
 def tuning_rows(inputs: Inputs, results: Results) -> Array:
@@ -232,26 +248,24 @@ def sigma2_candidates(inputs: Inputs, results: Results) -> Array:
     return kos.sigma2_candidates(tuning_rows(inputs, results), inputs.Y)
 
 
-@stage("section 5.1", 5, needs="folds", repeats=f"{ON_FOLDS} stabilization_gamma")
+@stage("section 5.1", 5, repeats=f"{ON_FOLDS} stabilization_gamma")
 def sigma2_errors(inputs: Inputs, results: Results) -> Array:
-    X, Y, errors = tuning_rows(inputs, results), inputs.Y, np.ones(5)
+    X, Y, folds, errors = tuning_rows(inputs, results), inputs.Y, inputs.folds, np.ones(5)
     for i, sigma2 in enumerate(results["sigma2_candidates"]):
         if sigma2 > 0:
-            kernel, gamma = kos.choose_kernel_and_gamma(X, Y, None, kos.Gaussian(sigma2))
-            (errors[i],), _ = kos.cross_validate(
-                X, Y, inputs.folds, kernel, gamma, rule=inputs.rule
-            )
+            pair = kos.choose_kernel_and_gamma(X, Y, None, kos.Gaussian(sigma2))
+            errors[i] = inputs.code.cross_validate(X, Y, folds, *pair, rule=inputs.rule)[0][0]
     return errors
 
 
-def best_first(values: Array, errors: Array) -> Array:
-    """The values by increasing error, and among equal errors the largest first."""
-    return values[np.lexsort((-values, errors.round(12)))]
+def the_best(values: Array, errors: Array) -> Array:
+    """The values that tie for the least error."""
+    return values[errors.round(12) == errors.round(12).min()]
 
 
-@stage("section 5.1", needs="folds")
+@stage("section 5.1")
 def sigma2_tuned(inputs: Inputs, results: Results) -> float:
-    return best_first(results["sigma2_candidates"], results["sigma2_errors"])[0]
+    return the_best(results["sigma2_candidates"], results["sigma2_errors"]).max()
 
 
 def _tuned_kernel(inputs: Inputs, results: Results) -> kos.Kernel:
@@ -259,13 +273,13 @@ def _tuned_kernel(inputs: Inputs, results: Results) -> kos.Kernel:
     return kos.Gaussian(float(results["sigma2_tuned"])) if gaussian else inputs.kernel
 
 
-@stage("section 5.2", needs="folds", repeats="K CKC stabilization_gamma")
+@stage("section 5.2", repeats="K CKC stabilization_gamma")
 def gamma_tuned(inputs: Inputs, results: Results) -> float:
     X, kernel = tuning_rows(inputs, results), _tuned_kernel(inputs, results)
     return kos.choose_kernel_and_gamma(X, inputs.Y, None, kernel)[1]
 
 
-def _tuned(inputs: Inputs, results: Results) -> Inputs:
+def tuned(inputs: Inputs, results: Results) -> Inputs:
     """The inputs with the tuned kernel and γ, at w = 1, and with the defaults of Algorithm 1."""
     return replace(
         inputs, X=tuning_rows(inputs, results), w=np.ones(len(inputs.w)),
@@ -274,47 +288,44 @@ def _tuned(inputs: Inputs, results: Results) -> Inputs:
     )  # fmt: skip
 
 
-@stage("section 5.3", 20, needs="folds", repeats="theta K CKC alpha T beta lambda_max")
+@stage("section 5.3", 20, repeats="theta K CKC alpha T beta lambda_max")
 def lambda_grid(inputs: Inputs, results: Results) -> Array:
-    return kos.lambda_grid(float(Results(_tuned(inputs, results))["lambda_max"]))
+    return kos.lambda_grid(float(Results(tuned(inputs, results))["lambda_max"]))
 
 
-def _cross_validate(tuned: Inputs, grid: Any) -> tuple[Array, Array]:
-    problem = tuned.X, tuned.Y, tuned.folds, tuned.kernel, tuned.gamma
-    return tuned.code.cross_validate(*problem, grid, rule=tuned.rule)
-
-
-@stage("section 5.3", 20, needs="folds", repeats=f"{ALGORITHM_1} w_final sigma2_errors {ON_FOLDS}")
+@stage("section 5.3", 20, repeats=f"{ALGORITHM_1} w_final sigma2_errors {ON_FOLDS}")
 def lambda_errors(inputs: Inputs, results: Results) -> Array:
-    return _cross_validate(_tuned(inputs, results), results["lambda_grid"])[0]
+    at, grid = tuned(inputs, results), results["lambda_grid"]
+    return at.code.cross_validate(at.X, at.Y, at.folds, at.kernel, at.gamma, grid, rule=at.rule)[0]
 
 
-@stage("section 5.3", needs="folds")
+@stage("section 5.3", repeats="w_final")
 def lambda_tuned(inputs: Inputs, results: Results) -> float:
-    """The best λ, passing over any at which all the rows keep no feature but a fold keeps one."""
-    tuned = _tuned(inputs, results)
-    for lam in best_first(results["lambda_grid"], results["lambda_errors"]):
-        if algorithm_1(replace(tuned, lam=lam)).w.any():
-            break
-        if not _cross_validate(tuned, [lam])[1].any():
-            break
-    return float(lam)
+    """The classifier's choice, if cross-validation gave it the user's errors."""
+    at, errors = tuned(inputs, results), results["lambda_errors"].round(12)
+
+    def cross_validate(*problem: Any, **options: Any) -> tuple[Array, Array]:
+        return errors, inputs.code.cross_validate(*problem, **options)[1]
+
+    code = changed(cross_validate=cross_validate, sparse_kos=inputs.code.sparse_kos)
+    model = code.SparseKOS(at.kernel, at.gamma, results["lambda_grid"], standardize=False)
+    return model.fit(at.X, at.Y[:, 1], at.folds).lam_
 
 
-@stage("Algorithm 1", "p", needs="folds", repeats=f"{ALGORITHM_1} w_final")
+@stage("Algorithm 1", "p", repeats=f"{ALGORITHM_1} w_final")
 def w_tuned(inputs: Inputs, results: Results) -> Array:
-    return algorithm_1(replace(_tuned(inputs, results), lam=float(results["lambda_tuned"]))).w
+    return algorithm_1(replace(tuned(inputs, results), lam=float(results["lambda_tuned"]))).w
 
 
 def tuned_fit(inputs: Inputs, results: Results) -> Results:
-    _, mean, scale = kos.SparseKOS(standardize=inputs.standardize)._standardized(inputs.X)
-    X_new = (inputs.X_new - mean) / scale
-    return Results(replace(_tuned(inputs, results), X_new=X_new, w=results["w_tuned"]))
+    X_new = _scaled(inputs.X_new, inputs) if inputs.standardize else inputs.X_new
+    return Results(replace(tuned(inputs, results), X_new=X_new, w=results["w_tuned"]))
 
 
-@stage("section 2.4", "m", needs="folds X_new", repeats=f"X_scaled {ON_FOLDS}")
+@stage("section 2.4", "m", repeats=f"X_scaled {ON_FOLDS}")
 def classes_tuned(inputs: Inputs, results: Results) -> Array:
     return tuned_fit(inputs, results)[f"classes_{inputs.rule}"]
 
 
 TUNING = list(STAGES)[list(STAGES).index("X_scaled") :]
+RUNS = ["w_final", "alpha_final", *TUNING[TUNING.index("lambda_errors") :]]  # of Algorithm 1

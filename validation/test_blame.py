@@ -203,3 +203,9 @@ def test_each_case_catches_what_it_is_for(name, key, mistake, hint):
     case = load(HERE / f"cases/{name}.json")
     wrong = blamed(case["inputs"], {key: mistake(case["inputs"], case["results"])})
     assert list(wrong) == [key] and hint in wrong[key]
+
+
+def test_a_K_that_is_not_symmetric_is_a_difference_and_not_an_unusable_file(inputs):
+    results = port(inputs)
+    results["K"][0, 1] += 0.1
+    assert next(iter(blamed(inputs, results))) == "K"

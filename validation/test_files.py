@@ -1,6 +1,7 @@
 """The command: files as tools write them, and files that cannot be used."""
 
 import json
+import os
 import shutil
 import subprocess
 import sys
@@ -40,6 +41,15 @@ def test_the_command_prints_a_line_for_each_result_and_exits_1_on_a_difference()
     assert done.returncode == 1 and not done.stderr and len(lines) == 12
     assert done.stdout.endswith("FAIL: 7 of 11 results agree. Start with T.\n")
     assert lines[3][:3] == ["alpha", "ok", "(5)"] and lines[6][:3] == ["Q", "DIFFERS", "(15)"]
+
+
+def test_a_reader_that_leaves_early_changes_nothing_but_the_output():
+    reader, writer = os.pipe()
+    os.close(reader)
+    command = [sys.executable, "-m", "validation", "validation/cases/gaussian.json"]
+    done = subprocess.run(command, cwd=HERE.parent, stdout=writer, stderr=subprocess.PIPE)
+    os.close(writer)
+    assert done.returncode == 0 and not done.stderr
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"])
@@ -148,6 +158,14 @@ UNUSABLE = [
     ("", "not valid JSON"),
     (TEXT[:500], "cut short"),
     (b'{"comment": "\xe9"}', "save it as UTF-8"),
+    ("// mine\n" + TEXT, "it has a comment"),
+    (TEXT.replace('"gamma": 0.1', '"gamma": 0.1 /* small */'), "a comment, which JSON forbids"),
+    (TEXT.replace('"gamma": 0.1,', '"gamma": 0.1, # small'), 'use the key "comment"'),
+    ('{"inputs": {"w": [1, 1, ]}}', "it has a trailing comma"),
+    ('{"inputs": {"w": 1,\n}}', "trailing comma, which JSON forbids"),
+    ('{"inputs": {"w": [1, NA]}}', "it has a bare word"),
+    ('{"inputs": {"line_search": TRUE}}', "JSON has true, false and null"),
+    ('{"results": {"objective": -Inf}}', '"Inf" in quotes'),
     ("[1]", "must be an object"),
     ("[" * 100_000, "nested deeper"),
     (TEXT.replace('"gamma": 0.1', '"gamma": ' + "[" * 11 + "1" + "]" * 11), "limit of 10"),

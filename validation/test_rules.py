@@ -1,0 +1,323 @@
+"""A whole port that shares no code with kos.py: breaking any stated rule fails some case."""
+
+import contextlib
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from validation import _hints, check, load
+from validation._stages import STAGES, TUNING
+
+CASES = Path(__file__).parent / "cases"
+
+
+class Port:
+    """Right, unless `mistake` names a rule to break. It solves (5) as printed."""
+
+    def __init__(self, inputs, mistake="", solve=np.linalg.solve):
+        self.mistake, self.solve = mistake, solve
+        defaults = dict(
+            kernel="gaussian", eps=1e-5, line_search=True,
+            tol=self.rule(1e-5, default_tol=1e-3), max_iter=self.rule(200, default_max_iter=3),
+            standardize=self.rule(False, default_standardize=True),
+            rule_name=inputs.get("rule", self.rule("lda", default_rule="centroid")),
+        )  # fmt: skip
+        vars(self).update(defaults | {k: v for k, v in inputs.items() if k != "rule"})
+        self.X, self.X_new, self.w = (np.array(A, float) for A in (self.X, self.X_new, self.w))
+        self.y, self.folds = np.array(self.y), np.array(inputs.get("folds"))
+
+    def rule(self, right, **wrong):
+        return wrong.get(self.mistake, right)
+
+    def gram(self, A, B, sigma2):
+        if self.kernel == "gaussian":
+            return np.exp(-((A[:, None] - B) ** 2).sum(axis=2) / sigma2)
+        if self.kernel == "polynomial":
+            return (1 + A @ B.T) ** self.degree
+        return np.tanh(self.c * A @ B.T + self.t)
+
+    def fit(self, X, y, w, sigma2, gamma, lam, eps):
+        """Sections 2 and 4 at this w."""
+        n, eye = len(X), np.eye(len(X))
+        counted = self.rule(y, theta_of_all_rows=self.y)
+        n1, n2 = sum(counted == 1), sum(counted == 2)
+        theta = np.array([np.sqrt(n2 / n1), -np.sqrt(n1 / n2)])
+        z, C, K = theta[y - 1], eye - 1 / n, self.gram(w * X, w * X, sigma2)
+        M, ridge = C @ K @ C, self.rule(n, n_of_all_rows=len(self.y)) * gamma
+        if eps:
+            alpha = self.solve(M @ M + ridge * (M + eps * eye), M @ z)
+        else:
+            alpha = self.solve(M + ridge * eye, z)
+        steps = (w + 1e-30j * np.eye(len(w)))[:, None] * X
+        T = 1e30 * np.transpose([self.gram(A, A, sigma2).imag @ (C @ alpha) for A in steps])
+        beta = T.T @ C @ ((z - M @ alpha + C @ T @ w) / n - gamma / 2 * alpha)
+        penalty = lam * abs(w).sum() + gamma * alpha @ (M @ alpha + eps * alpha)
+        return dict(
+            theta=theta, K=K, CKC=M, alpha=alpha, T=T, Q=T.T @ C @ T / n, beta=beta,
+            objective=np.mean((z - M @ alpha) ** 2) + penalty, lambda_max=2 * abs(beta).max(),
+        )  # fmt: skip
+
+    def descend(self, Q, beta, lam, w):
+        w = w.copy()
+        for _ in range(100_000):
+            before = w.copy()
+            for k in range(len(w)):
+                pull = beta[k] - Q[k] @ w + Q[k, k] * w[k]
+                size = min(max(abs(pull) - lam / 2, 0) / Q[k, k], 1) if Q[k, k] else 0
+                w[k] = np.sign(pull) * size if Q[k, k] else self.rule(0, keeps_idle_weight=w[k])
+            if abs(w - before).max() < 1e-10:
+                break
+        return w
+
+    def algorithm_1(self, X, y, w, sigma2, gamma, lam, eps, tol=1e-5, max_iter=200, search=True):
+        now = self.fit(X, y, w, sigma2, gamma, lam, eps)
+        for _ in range(max_iter):
+            Q, beta = now["Q"], now["beta"]
+            v = self.descend(Q, beta, lam, w)
+            back = self.rule(w * now["T"].any(axis=0), halves_idle_weight=w)
+            for _ in range(self.rule(20, two_tries=2)):
+                new = self.fit(X, y, v, sigma2, gamma, lam, eps)
+                fall = now["objective"] - new["objective"]
+                old_14, new_14 = (u @ Q @ u / 2 - beta @ u + lam / 2 * abs(u).sum() for u in (w, v))
+                level = self.rule(fall <= tol < old_14 - new_14, version_0_2=False)
+                if not (self.rule(search, always_searches=True) and (fall < 0 or level)):
+                    break
+                v = back + (v - back) / self.rule(2, thirds_the_step=3)
+            else:
+                break
+            w, now = v, new
+            if self.rule(abs(fall), signed_change=-fall) < tol:
+                break
+        return w
+
+    def classes(self, X, y, X_new, w, sigma2, gamma, eps, rule):
+        """P and the labels."""
+        fit = self.fit(X, y, w, sigma2, gamma, 0, eps)
+        c, n = fit["alpha"] - fit["alpha"].mean(), len(y)
+        P = (self.gram(w * X_new, w * X, sigma2) - fit["K"].mean(axis=0)) @ c
+        counted = self.rule(y, priors_of_all_rows=self.y)
+        own, sizes = fit["CKC"] @ c, np.array([sum(counted == 1), sum(counted == 2)])
+        if not w.any():
+            larger = self.rule(sizes.argmax(), ties_to_class_2=1 - sizes[::-1].argmax())
+            return P, np.full(len(P), 1 + self.rule(larger, empty_fit_says_1=0))
+        mu = np.array([own[y == 1].mean(), own[y == 2].mean()])
+        divisor = self.rule(n - 2, variance_over_n=n, variance_over_n_minus_1=n - 1)
+        variance = max(((own - mu[y - 1]) ** 2).sum() / divisor, 1e-12 * np.ptp(mu) ** 2)
+        if self.mistake == "variance_0_says_larger" and variance < 1e-10 * np.ptp(mu) ** 2:
+            variance = 1e9
+        merit = (rule == "lda") * np.log(sizes) - (P[:, None] - mu) ** 2 / (2 * variance)
+        return P, 1 + merit.argmax(axis=1)
+
+    def stabilization(self, K):
+        n = len(K)
+        M = (np.eye(n) - 1 / n) @ K @ (np.eye(n) - 1 / n)
+        if np.ptp(K) == 0:
+            return self.rule(0, gamma_of_zero_CKC=np.nan)
+        t = n / (n - 2) * ((np.diag(M) ** 2).sum() / (M**2).sum() - 1 / n)
+        t = self.rule(np.clip(t, 0, 1 - 1e-16), t_not_clipped=t)
+        return t / (1 - t)
+
+    def at_w(self):
+        X, y, given = self.X, self.y, (vars(self).get("sigma2"), self.gamma, self.lam, self.eps)
+        found = self.fit(X, y, self.w, *given)
+        for rule in ("centroid", "lda"):
+            problem = X, y, self.X_new, self.w, *given[:2], self.eps, rule
+            found["P"], found[f"classes_{rule}"] = self.classes(*problem)
+        found["w_next"] = self.descend(found["Q"], found["beta"], self.lam, self.w)
+        found["stabilization_gamma"] = self.stabilization(found["K"])
+        start = self.rule(np.ones(len(self.w)), starts_from_w=self.w)
+        options = self.tol, self.rule(self.max_iter, no_cap=200), self.line_search
+        found["w_final"] = self.algorithm_1(X, y, start, *given, *options)
+        return found | {"alpha_final": self.fit(X, y, found["w_final"], *given)["alpha"]}
+
+    def scaled(self, rows, by):
+        varies = np.ptp(by, axis=0) > 0
+        spread = by.std(axis=0, ddof=self.rule(0, deviation_over_n_minus_1=1))
+        scaled = (rows - by.mean(axis=0)) / np.where(varies, spread, 1)
+        return np.where(varies, scaled, self.rule(0, constant_column_stays=rows))
+
+    def candidates(self, X, y):
+        squares = ((X[y == 1, None] - X[y == 2]) ** 2).sum(axis=2)
+        method = self.rule("linear", matlab_quantiles="hazen")
+        return np.quantile(squares, [0.05, 0.1, 0.2, 0.3, 0.5], method=method)
+
+    def own_gamma(self, X, sigma2, clip=True):
+        low = self.rule(0.1 / len(X), gamma_not_raised=1e-9) if clip else 1e-9
+        high = self.rule(1e6, gamma_not_lowered=np.inf)
+        return np.clip(self.stabilization(self.gram(X, X, sigma2)), low, high)
+
+    def cross_validated(self, X, sigma2, gamma, lam, rule, index):
+        """The error, and whether any fold kept a feature. lam=None is plain KOS."""
+        wrong, kept, eps = [], False, self.rule(0, eps_in_folds=1e-5)
+        for fold in np.unique(self.folds):
+            out = self.folds == fold
+            rows = self.scaled(X, X[~out]) if self.mistake == "scales_each_fold" else X
+            A, y, w = rows[~out], self.y[~out], np.ones(X.shape[1])
+            if lam is None and self.mistake == "candidates_of_each_fold":
+                sigma2 = self.candidates(A, y)[index]
+            if self.mistake == "gamma_of_each_fold":
+                gamma = self.own_gamma(A, sigma2)
+            if lam is not None and self.mistake == "grid_of_each_fold":
+                lam = index / 19 * self.fit(A, y, w, sigma2, gamma, 0, 1e-5)["lambda_max"]
+            if lam is not None:
+                start = self.rule(w, warm_starts=self.last.get(fold, w))
+                w = self.last[fold] = self.algorithm_1(A, y, start, sigma2, gamma, lam, eps)
+            labels = self.classes(A, y, rows[out], w, sigma2, gamma, eps, rule)[1]
+            wrong.append(labels != self.y[out])
+            kept |= w.any()
+        rate = np.concatenate(wrong).mean()
+        return self.rule(rate, averages_rates=np.mean([each.mean() for each in wrong])), kept
+
+    def tuned(self):
+        """The results of section 5, one at a time, since a wrong one may spoil the next."""
+        yield "X_scaled", self.scaled(self.X, self.X)
+        X, X_new = self.X, self.X_new
+        if self.standardize:
+            new = self.scaled(X_new, self.rule(X, new_rows_scale_themselves=X_new))
+            X, X_new = self.scaled(X, X), self.rule(new, new_rows_not_scaled=X_new)
+        y, ones, rule, self.last = self.y, np.ones(X.shape[1]), self.rule_name, {}
+        yield "sigma2_candidates", (widths := self.candidates(X, y))
+        errors = np.full(5, self.rule(1.0, zero_width_gets_a_half=0.5))
+        for i in np.flatnonzero(widths):
+            width = self.rule(widths[i], one_gamma_for_all_widths=widths[-1])
+            gamma = self.own_gamma(X, width, self.rule(True, search_does_not_clip=False))
+            own = self.rule(rule, search_by_lda="lda", search_by_centroid="centroid")
+            errors[i] = self.cross_validated(X, widths[i], gamma, None, own, i)[0]
+        yield "sigma2_errors", errors
+        best = widths[errors == errors.min()]
+        yield "sigma2_tuned", (sigma2 := self.rule(best.max(), narrower_on_ties=best.min()))
+        self.kernel = self.rule(self.kernel, tunes_a_gaussian_anyway="gaussian")
+        yield "gamma_tuned", (gamma := self.own_gamma(X, sigma2))
+        eps = self.rule(1e-5, no_eps_on_all_rows=0)
+        top = self.fit(X, y, self.rule(ones, grid_at_w=self.w), sigma2, gamma, 0, eps)["lambda_max"]
+        yield "lambda_grid", (grid := np.linspace(1e-10 * top, top, 20))
+        runs = [self.cross_validated(X, sigma2, gamma, lam, rule, i) for i, lam in enumerate(grid)]
+        errors, kept = np.transpose(runs)
+        yield "lambda_errors", errors
+        order = np.lexsort((self.rule(-grid, smaller_on_ties=grid), errors))
+        for i in order[: self.rule(20, no_next_best=1, next_best_only_once=2)]:
+            w = self.algorithm_1(X, y, ones, sigma2, gamma, grid[i], eps)
+            if w.any() or not self.rule(kept[i], passes_over_any_empty_fit=True):
+                break
+        yield "lambda_tuned", grid[i]
+        yield "w_tuned", w
+        yield "classes_tuned", self.classes(X, y, X_new, w, sigma2, gamma, eps, rule)[1]
+
+
+def judged(inputs, names, last=None, **how):
+    """The findings on those of the port's results that are named, up to `last`."""
+    port, results = Port(inputs, **how), {}
+    with np.errstate(all="ignore"):
+        if last not in TUNING:
+            results = port.at_w()
+        if "folds" in inputs and last in (None, *TUNING):
+            for name, value in port.tuned():
+                results[name] = value
+                if name == last:
+                    break
+    results = {name: value for name, value in results.items() if name in names}
+    return check({"inputs": inputs, "results": results}).findings
+
+
+def on_case(name, last=None, **how):
+    case = load(CASES / f"{name}.json")
+    return judged(case["inputs"], case["results"], last, **how)
+
+
+@pytest.mark.parametrize("name", sorted(path.stem for path in CASES.glob("*.json")))
+def test_the_right_port_passes_every_case(name):
+    assert [f.name for f in on_case(name) if not f.ok or "stops early" in f.hint] == []
+
+
+CAUGHT = {  # case -> the first result that differs -> mistakes
+    "algorithm-1": {"w_final": "two_tries"},
+    "constant-column": {
+        "w_next": "keeps_idle_weight",
+        "w_final": "halves_idle_weight no_cap thirds_the_step",
+    },
+    "sigmoid": {"w_final": "default_tol default_max_iter signed_change"},
+    "zero-and-negative-weights": {"w_final": "starts_from_w"},
+    "negative-t": {"stabilization_gamma": "t_not_clipped"},
+    "lda-variance": {
+        "classes_lda": "variance_over_n variance_over_n_minus_1",
+        "w_final": "always_searches",
+    },
+    "variance-zero": {"classes_lda": "variance_0_says_larger"},
+    "no-weights": {
+        "classes_centroid": "empty_fit_says_1",
+        "stabilization_gamma": "gamma_of_zero_CKC",
+        "gamma_tuned": "gamma_not_lowered",
+    },
+    "tuning": {
+        "X_scaled": "deviation_over_n_minus_1",
+        "sigma2_candidates": "matlab_quantiles",
+        "sigma2_errors": """averages_rates candidates_of_each_fold gamma_of_each_fold default_rule
+            n_of_all_rows one_gamma_for_all_widths priors_of_all_rows scales_each_fold
+            search_by_centroid""",
+        "sigma2_tuned": "narrower_on_ties",
+        "lambda_grid": "grid_at_w no_eps_on_all_rows",
+        "lambda_errors": "grid_of_each_fold theta_of_all_rows warm_starts",
+        "lambda_tuned": "smaller_on_ties",
+    },
+    "new-rows": {
+        "X_scaled": "constant_column_stays",
+        "lambda_errors": "ties_to_class_2",
+        "classes_tuned": "new_rows_not_scaled new_rows_scale_themselves",
+    },
+    "next-best-lambda": {"lambda_tuned": "no_next_best next_best_only_once"},
+    "only-noise": {"lambda_tuned": "passes_over_any_empty_fit"},
+    "repeated-rows": {
+        "sigma2_candidates": "default_standardize",
+        "sigma2_errors": "zero_width_gets_a_half search_by_lda",
+    },
+    "two-clusters": {"sigma2_errors": "search_does_not_clip gamma_not_raised"},
+    "small-polynomial": {"gamma_tuned": "tunes_a_gaussian_anyway", "lambda_errors": "eps_in_folds"},
+}
+MISTAKES = [
+    (mistake, case, stage)
+    for case, stages in CAUGHT.items()
+    for stage, mistakes in stages.items()
+    for mistake in mistakes.split()
+]
+
+
+@pytest.mark.parametrize("mistake, case, stage", MISTAKES)
+def test_a_broken_rule_fails_at_its_own_stage(mistake, case, stage, monkeypatch):
+    monkeypatch.setattr(_hints, "SEARCH_SECONDS", -1)  # no hint is needed
+    first = next(f for f in on_case(case, stage, mistake=mistake) if not f.ok)
+    assert first.name == stage and not first.unsure
+
+
+def test_the_line_search_of_version_0_2_is_remarked_on():
+    findings = on_case("level-step", mistake="version_0_2")
+    assert all(f.ok for f in findings)
+    assert "w_final" in [f.name for f in findings if "stops early" in f.hint]
+
+
+def test_a_match_of_error_counts_is_offered_only_as_a_guess():
+    hint = on_case("tuning", "sigma2_errors", mistake="averages_rates")[-1].hint
+    assert hint.startswith("a guess") and "averaged" in hint
+    for mistake in CAUGHT["tuning"]["sigma2_errors"].split():
+        assert "reproduced" not in on_case("tuning", "sigma2_errors", mistake=mistake)[-1].hint
+
+
+def unscaled(seed):
+    """About 20 rows between 12 and 50, on which (5) as printed loses most of its digits."""
+    rng = np.random.default_rng(seed)
+    n, p = rng.integers(16, 25), rng.integers(2, 5)
+    X = rng.uniform(12, 50, (n + 3, p)).round(1)
+    return dict(
+        X=X[:n], X_new=X[n:], y=1 + (rng.permutation(n) < 8), w=rng.uniform(0.2, 1, p).round(1),
+        kernel="polynomial", degree=2,
+        gamma=10 ** rng.uniform(-2, 0), lam=10 ** rng.uniform(-3, -1),
+    )  # fmt: skip
+
+
+def test_a_right_port_is_not_accused_where_5_as_printed_is_ill_conditioned():
+    findings = []
+    for seed in range(12):
+        with contextlib.suppress(np.linalg.LinAlgError):  # the port itself gives up
+            findings += judged(unscaled(seed), STAGES)
+    assert [f.name for f in findings if not (f.ok or f.unsure)] == []
+    assert "w_final" in [f.name for f in findings if f.unsure]
