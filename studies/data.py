@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import contextlib
 import csv
 import io
+import itertools
 import re
 import zipfile
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -58,6 +61,7 @@ EXAMPLE = Source(  # biClassify's
 )  # fmt: skip
 SUFFIXES = [".data", ".dat", ".csv", ".tsv", ".txt", ".xlsx", ".xls", ".zip"]
 MAX_BYTES = 100_000_000
+EXTRA_COLUMNS = 2  # of numbers, among the features or after them; those before do no harm
 FOLDER = Path("data")  # used if none is named
 NUMBER_STYLES = [  # 1,234.5 and 1.234,5; either may group its digits by spaces or apostrophes
     str.maketrans({group: "", point: ".", "\u2212": "-", **dict.fromkeys(" '\xa0\u202f", "")})
@@ -100,22 +104,25 @@ def _is_named(path: Path, source: Source) -> bool:
 def read(name: str, path: Path) -> tuple[Array, Array]:
     """X and y, 0 or 1, from a text file, a workbook or UCI's zip archive.
 
-    We do not guess the delimiter or the decimal mark. We try each, and accept only a reading
-    that is the real data.
+    We do not guess the delimiter, the decimal mark or which columns are extra. We try each, and
+    accept only a reading that is the real data.
     """
     source = EXAMPLE if name == "example" else SOURCES[name]
-    most_rows, cause = 0, "it has no rows of numbers"
+    most_numbers, cause = 0, "it has no rows of numbers"
     try:
         with path.open("rb") as file:
             raw = file.read(MAX_BYTES + 1)
-        for table, skipped in _readings(raw, source):
-            X, y = table[:, :-1], table[:, -1] - source.first_label
-            try:
-                check(X, y, source)
-                return X, y
-            except DataError as error:
-                if len(X) > most_rows:
-                    most_rows, cause = len(X), f"{error}{skipped}"
+        for lines in _readings(raw, source):
+            faults = []
+            for table in _tables(lines, source.features + 1):
+                X, y = table[:, :-1], table[:, -1] - source.first_label
+                try:
+                    check(X, y, source)
+                    return X, y
+                except DataError as error:
+                    faults.append(str(error))
+            if (count := sum(map(len, lines))) > most_numbers:
+                most_numbers, cause = count, "; ".join(faults[:1] + _remarks(lines, source))
     except DataError as error:
         cause = str(error)
     except Exception as error:  # the workbook readers raise many kinds on a damaged file
@@ -167,11 +174,19 @@ def order_notes(tables: dict[str, tuple[Array, Array]]) -> list[str]:
     ]
 
 
-def _readings(raw: bytes, source: Source) -> Iterator[tuple[Array, str]]:
-    """Each way to read the file, one at a time, so that none is made after the right one."""
+def _readings(raw: bytes, source: Source) -> Iterator[list[list[float]]]:
+    """The numbers in each line, for one way after another to read the file."""
     for cells in _splittings(raw, source):
         for style in NUMBER_STYLES:
-            yield _table(cells, style, source)
+            yield [_numbers(row, style) for row in cells]
+
+
+def _numbers(cells: list[str], style: dict[int, str]) -> list[float]:
+    numbers = []
+    for cell in cells:
+        with contextlib.suppress(ValueError):
+            numbers.append(float(cell.translate(style)))
+    return numbers
 
 
 def _splittings(raw: bytes, source: Source) -> Iterator[list[list[str]]]:
@@ -204,19 +219,29 @@ def _splittings(raw: bytes, source: Source) -> Iterator[list[list[str]]]:
         raise DataError(f"the archive does not hold {source.file}")
 
 
-def _table(cells: list[list[str]], style: dict[int, str], source: Source) -> tuple[Array, str]:
-    """The rows that end in the features and the label, and a remark on a line that breaks them."""
-    width, rows, skipped = source.features + 1, [], ""
-    for line, row in enumerate(cells, start=1):
-        filled = [cell for cell in row if cell.strip()]
-        try:
-            rows.append([float(filled[k].translate(style)) for k in range(-width, 0)])
-        except (ValueError, IndexError):
-            if rows and filled and not skipped:
-                skipped = f"; line {line} does not end in {width} numbers"
-    if rows and (np.diff(rows[0]) == 1).all():
-        del rows[0]  # a heading of column numbers
-    return np.array(rows).reshape(-1, width), skipped
+def _tables(lines: list[list[float]], width: int) -> Iterator[Array]:
+    """The last `width` columns, and then each choice that passes over a few extra ones."""
+    for span in range(width, width + EXTRA_COLUMNS + 1):
+        rows = [line[-span:] for line in lines if len(line) >= span]
+        if rows and (np.diff(rows[0][-width:]) == 1).all():
+            del rows[0]  # a heading of column numbers
+        if rows:
+            table = np.array(rows)
+            for kept in itertools.combinations(range(1, span), width - 1):
+                yield table[:, [0, *kept]]
+
+
+def _remarks(lines: list[list[float]], source: Source) -> list[str]:
+    """What is odd about the shape: the number of columns, and the first line that lacks one."""
+    found = Counter(len(line) for line in lines if line).most_common(1)[0][0]
+    width, remarks = source.features + 1, []
+    if found not in (width, width + source.skip):
+        remarks.append(f"columns of numbers: {found} found, {width + source.skip} expected")
+    first = [len(line) for line in lines].index(found)
+    for number, line in enumerate(lines[first:], start=first + 1):
+        if 0 < len(line) < found:
+            return [*remarks, f"line {number} has {len(line)} numbers, not {found}"]
+    return remarks
 
 
 def download(name: str, folder: Path) -> None:

@@ -56,6 +56,10 @@ FORMS = {
     ).encode(),
     "numbers for names": lambda rows: text([range(len(rows[0])), *rows[1:]]).encode(),
     "six decimals": lambda rows: text(rows[1:], cell="{:.6f}".format).encode(),
+    "notes last": lambda rows: text([[*row, "seen"] for row in rows]).encode(),
+    "row numbers last": lambda rows: text([[*row, i] for i, row in enumerate(rows)]).encode(),
+    "two more": lambda rows: text([[*r[:-2], 7, *r[-2:], "nan"] for r in rows]).encode(),
+    "empty column": lambda rows: text([[*r[:-1], "", "NA", r[-1]] for r in rows]).encode(),
     "thousands": lambda rows: text(rows[1:], ";", "{:,}".format).encode(),
 }
 
@@ -107,7 +111,9 @@ def changed(rows, line, column, value):
     [
         (lambda rows: rows[:-1], "539 rows, not 540"),
         (lambda rows: rows + rows[1:2], "541 rows, not 540"),
-        (lambda rows: [row[3:] for row in rows], "no rows of numbers"),
+        (lambda rows: [row[3:] for row in rows], "columns of numbers: 18 found, 21 expected"),
+        (lambda rows: [row + [7, 8, 9] for row in rows], "24 found"),
+        (lambda rows: [row[:5] + [""] + row[6:] for row in rows], "20 found"),
         (lambda rows: [row[:-2] + row[-1:] for row in rows], "numbers differ"),
         (lambda rows: [[row[3], row[2], *row[4:]] for row in rows], "numbers differ"),
         (lambda rows: changed(rows, 7, 4, rows[6][3] + 0.001), "numbers differ"),
@@ -116,8 +122,8 @@ def changed(rows, line, column, value):
             "differ",
         ),
         (lambda rows: [row[:-1] + [1] for row in rows], r"are \(0, 540\), not \(46, 494\)"),
-        (lambda rows: changed(rows, 7, 4, "?"), "539 rows.*line 7 does not end in 19 numbers"),
-        (lambda rows: changed(rows, 7, 4, ""), "numbers differ"),
+        (lambda rows: changed(rows, 7, 4, "?"), "line 7 has 20 numbers, not 21"),
+        (lambda rows: changed(rows, 7, 4, ""), "numbers differ.*line 7 has 20 numbers"),
         (lambda rows: changed(rows, 7, 4, "inf"), "missing values"),
         (lambda rows: [], "no rows of numbers"),
         (lambda rows: [["PK is not an archive"]], "cannot be read"),
