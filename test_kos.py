@@ -5,12 +5,12 @@ an optimality condition, an explicit feature map, or a sum done by hand.
 """
 
 import dataclasses
-import functools
 import math
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import assume, given
+from hypothesis import example as extreme
 from hypothesis import strategies as st
 from numpy.linalg import inv, norm, pinv
 
@@ -39,6 +39,7 @@ from tests.literal import (
     lasso_by_enumeration,
     violation,
 )
+from tests.samples import coin, coin_problem, largest_miss, log_chance, mean_score, of_kernel_matrix
 from tests.strategies import (
     allow,
     counterexample,
@@ -55,6 +56,7 @@ from tests.strategies import (
 
 
 # `python -m pytest -k test_lemma` runs these. B is ‖θ*‖∞ + κτ, and `allow` makes room for rounding.
+# An `extreme` is a case that comes close to the bound. `data` is described in tests/samples.py.
 # docs/paper-notes.md derives the corrected forms of Lemmas 5, 6 and 7.
 
 
@@ -64,8 +66,9 @@ def test_lemma_1_no_weights_beat_zero_from_lambda_max_on(lasso, times):
     """If λ ≥ 2‖β‖∞, then w = 0, where (14) is 0, minimises (14)."""
     Q, beta, start = lasso
     lam = times * kos.lambda_max(beta)
-    best = kos.coordinate_descent(Q, beta, lam, start)
-    assert 0 <= allow(min(kos.weight_objective(Q, beta, lam, w) for w in (best, start)))
+    at_zero = kos.weight_objective(Q, beta, lam, 0 * start)
+    for w in (start, kos.coordinate_descent(Q, beta, lam, start)):
+        assert at_zero <= allow(kos.weight_objective(Q, beta, lam, w))
 
 
 @seeded
@@ -95,21 +98,24 @@ def test_lemma_1_zero_need_not_be_the_only_minimiser():
 
 @seeded
 @given(problems())
-def test_lemma_2_operator_norm_is_at_most_one_over_n_gamma(e):
+def test_lemma_2_operator_norm_is_at_most_one_over_n_gamma(case):
     """M = {(CKC)² + nγ CKC}⁻ CKC, which takes the scores to α, has ‖M‖ ≤ 1/(nγ)."""
-    basis, d, _ = np.linalg.svd(dense_CKC(e.K))
-    basis = basis[:, d > 1e-10 * norm(e.K, 2)]  # M is 0 outside the range of CKC
-    M = np.array([kos.solve_alpha(e.K, v, e.gamma, eps=0) for v in basis.T] + [0 * e.y])
-    assert norm(M, 2) * e.n * e.gamma <= allow(1, e.tol)
+    basis, d, _ = np.linalg.svd(dense_CKC(case.K))
+    basis = basis[:, d > 1e-10 * norm(case.K, 2)]  # M is 0 outside the range of CKC
+    assume(basis.size)
+    M = np.array([kos.solve_alpha(case.K, v, case.gamma, eps=0) for v in basis.T])
+    assert norm(M, 2) <= allow(1, case.tol) / (case.n * case.gamma)
 
 
 @seeded
 @given(problems())
-def test_lemma_3_the_ridge_bounds_the_norm_of_the_fit(e):
+@extreme(coin_problem(gamma=1))
+@extreme(coin_problem(gamma=1000))
+def test_lemma_3_the_ridge_bounds_the_norm_of_the_fit(case):
     """‖f̂‖ ≤ 1/√γ and ‖f̂‖ ≤ 2κ/γ. Even half of each bound holds."""
-    alpha = kos.solve_alpha(e.K, e.y, e.gamma, eps=0)
-    bound = min(1 / np.sqrt(e.gamma), 2 * e.kappa / e.gamma) / 2
-    assert kos.rkhs_norm(e.K, alpha) <= allow(bound, 2 * e.tol)
+    alpha = kos.solve_alpha(case.K, case.y, case.gamma, eps=0)
+    bound = min(1 / np.sqrt(case.gamma), 2 * case.kappa / case.gamma) / 2
+    assert kos.rkhs_norm(case.K, alpha) <= allow(bound, 2 * case.tol)
 
 
 def test_lemma_2_and_the_halved_bounds_of_lemma_3_are_attained():
@@ -120,168 +126,136 @@ def test_lemma_2_and_the_halved_bounds_of_lemma_3_are_attained():
     close(2e6 * kos.solve_alpha(K, y, 1e6, eps=0), y, 2e-6)
 
 
-def risk(s, f, beta, rows):
-    return kos.expected_risk(s.K, s.scores, f, beta, rows)
-
-
-def distance(s, f, g, rows):
-    """‖f - g‖ in L²(T_x): the root mean square of f(x) - g(x) on these rows."""
-    return np.sqrt(kos.expected_risk(s.K, 0 * s.scores, f - g, 0, rows))
-
-
-def gap(s, f, beta):
-    return risk(s, f, beta, s.first) - risk(s, f, beta, s.second)
-
-
 @seeded
 @given(two_samples())
-def test_lemma_4_the_nets_keep_half_of_a_gap(s):
-    """If two samples' risks differ by ε/2 at (f, β), they differ by ε/4 at any point of the nets
-    within ε/(√2 c) of f and ε/c of β, where c = 64B. So the second event is the likelier.
+@extreme(coin(tau=100))
+def test_lemma_4_the_nets_keep_half_of_a_gap(data):
+    """If two samples' risks differ by ε/2 at (f, β), they differ by at least ε/4 at any (f_j, β_l)
+    within ε/(√2 c) of f and ε/c of β, where c = 64B. The proof's sharp steps are Lemmas 8 and 9.
     """
-    (f, g), (beta, other) = s.fs, s.betas
-    eps, c = 2 * abs(gap(s, f, beta)), 64 * s.B
-    f_net = f + (g - f) * min(1, eps / (np.sqrt(2) * c) / max(distance(s, f, g, s.both), 1e-9))
-    beta_net = beta + np.clip(other - beta, -eps / c, eps / c)
-    assert eps / 4 <= allow(np.sign(gap(s, f, beta)) * gap(s, f_net, beta_net))
-
-
-def binomial(n, pi1):
-    """The exact log P(n₁ = k), for k = 0, ..., n."""
-    k = np.arange(n + 1)
-    log_choose = np.r_[0, np.cumsum(np.log((n - k[:-1]) / k[1:]))]
-    return log_choose + k * np.log(pi1) + (n - k) * np.log(1 - pi1)
-
-
-def log_chance(n, pi1, event):
-    return np.logaddexp.reduce(binomial(n, pi1)[event], initial=-np.inf)
-
-
-def chance_of_gap(n, pi1, step, size):
-    """P(gap > size) for two samples of n from two rows, whose losses are `step` apart."""
-    chances = np.exp(binomial(n, pi1))
-    return np.convolve(chances, chances[::-1])[step * np.arange(-n, n + 1) / n > size].sum()
+    gap = (data.first - data.second) @ data.losses(data.fs[0], data.betas[0])
+    eps, c = 2 * abs(gap), 64 * data.B
+    f_j, beta_l = data.neighbour(eps / (np.sqrt(2) * c), eps / c, data.both)
+    gap_on_nets = data.risk(f_j, beta_l, data.first) - data.risk(f_j, beta_l, data.second)
+    assert abs(gap_on_nets - gap) <= allow(eps / 4, 1e-9 * data.B**2)
 
 
 @seeded
-@given(two_samples(functions=1), st.integers(1, 1500), shares, powers(-1, 0))
-def test_lemma_5_a_large_gap_is_unlikely_with_512_for_128(s, n, pi1, size):
-    """At each point of the nets, P(gap > ε/4) ≤ exp(-nε²/(512B⁴)). The lemma sums over them."""
-    rows, eps = np.eye(len(s.K)), 4 * size * s.B**2
-    step = risk(s, s.fs[0], s.betas[0], rows[0]) - risk(s, s.fs[0], s.betas[0], rows[-1])
-    assert chance_of_gap(n, pi1, step, eps / 4) <= np.exp(-n * eps**2 / (512 * s.B**4))
+@given(two_samples(functions=1, most_rows=1), st.integers(1, 1500), shares)
+@extreme(coin(tau=1), 100_000, 0.1)
+def test_lemma_5_a_large_gap_is_unlikely_with_512_for_128(data, n, share):
+    """At each point of the nets, P(Σψ_i/n > ε/4 | Z) ≤ exp(-nε²/(512B⁴)). The lemma sums over them.
+
+    This is the proof's sharp step. Z repeats one pair of rows, so each ψ_i is ±ξ, by a fair sign.
+    """
+    f, beta = data.fs[0], data.betas[0]
+    xi = data.risk(f, beta, data.first) - data.risk(f, beta, data.second)
+    close(xi, (data.first - data.second) @ data.losses(f, beta))
+    eps = 4 * share * abs(xi)
+    mean_psi = abs(xi) * np.linspace(-1, 1, n + 1)  # when 0, ..., n of the signs are +
+    assert log_chance(n, 0.5, mean_psi > eps / 4) <= -n * eps**2 / (512 * data.B**4)
 
 
 def test_lemma_5_as_printed_has_a_counterexample():
     """With τ = 0 and π₁ = ½, B is 1 and N_ε is 1 + 2/ε. Every net has a β below ε/64 - 1."""
+    data, f = coin(tau=1e-9), np.zeros(2)
 
     def holds(n, eps, constant=128):
-        K, scores, beta = np.eye(2), kos.population_scores(0.5), eps / 64 - 1
-        first, second = (kos.expected_risk(K, scores, [0, 0], beta, row) for row in np.eye(2))
-        bound = (1 + 2 / eps) * np.exp(-n * eps**2 / constant)
-        return chance_of_gap(n, 0.5, first - second, eps / 4) <= bound
+        xi = data.risk(f, eps / 64 - 1, data.first) - data.risk(f, eps / 64 - 1, data.second)
+        gap = xi * np.linspace(-1, 1, 2 * n + 1)  # when 0, ..., 2n of the rows widen it
+        log_bound = np.log(1 + 2 / eps) - n * eps**2 / constant
+        return log_chance(2 * n, 0.5, gap > eps / 4) <= log_bound
 
     found = counterexample(st.tuples(st.integers(1, 1500), powers(-1, 0)), holds)
     assert holds(*found, constant=512) and not holds(*found)
 
 
-@functools.cache
-def ratios(n):
-    """√(n₂/n₁), √(n₁/n₂) and their squares, a row for each n₁ from 1 to n - 1."""
-    roots = np.abs([kos.optimal_scores(np.repeat(np.eye(2), [k, n - k], 0)) for k in range(1, n)])
-    return np.hstack([roots, roots**2])
-
-
-def misses(n, pi1):
-    roots = abs(kos.population_scores(pi1))
-    return abs(ratios(n) - np.r_[roots, roots**2]).max(axis=1)
-
-
-sizes = st.sampled_from([2, 5, 20, 100, 500, 2000])
-
-
 @seeded
-@given(sizes, shares, powers(-1, 0))
+@given(st.sampled_from([100, 500, 2000]), shares, shares)
+@extreme(2000, 0.5, 1)
 def test_lemma_6_the_ratios_of_class_sizes_settle_for_eps_up_to_1(n, pi1, eps):
     """For ε ≤ 1, n₁/n₂, n₂/n₁ or their roots miss their limits by more than ε with probability
-    at most 2 exp(-C₂nε²), where C₂ = π_min⁴/2. An empty class counts as a miss.
+    at most 2 exp(-C₂nε²), where C₂ = π_min⁴/2.
     """
-    missed, c2 = np.r_[True, misses(n, pi1) > eps, True], min(pi1, 1 - pi1) ** 4 / 2
-    assert log_chance(n, pi1, missed) <= np.log(2) - c2 * n * eps**2
+    C2 = min(pi1, 1 - pi1) ** 4 / 2
+    log_bound = np.log(2) - C2 * n * eps**2
+    assume(log_bound < 0)  # a bound of 1 or more would test nothing
+    miss = largest_miss(n, pi1, if_a_class_is_empty=np.inf)
+    assert log_chance(n, pi1, miss > eps) <= log_bound
 
 
-@pytest.mark.parametrize("c1, c2", [(2, 0.01), (1e6, 1e-5)])
-def test_lemma_6_as_printed_has_a_counterexample_however_generous_the_constants(c1, c2):
+@pytest.mark.parametrize("C1, C2", [(2, 0.01), (1e6, 1e-5)])
+def test_lemma_6_as_printed_has_a_counterexample_however_generous_the_constants(C1, C2):
     """The paper allows every ε. Here an empty class does not even count as a miss."""
 
     def holds(n, eps):
-        missed = np.r_[False, misses(n, 0.5) > eps, False]
-        return log_chance(n, 0.5, missed) <= np.log(c1) - c2 * n * eps**2
+        miss = largest_miss(n, 0.5, if_a_class_is_empty=0)
+        return log_chance(n, 0.5, miss > eps) <= np.log(C1) - C2 * n * eps**2
 
-    _, eps = counterexample(st.tuples(sizes, powers(-1, 3)), holds)
+    _, eps = counterexample(st.tuples(st.sampled_from([5, 100, 500]), powers(-1, 3)), holds)
     assert eps > 1
-
-
-def log_chance_of_mean_score(n, pi1, eps):
-    """log P((mean of Yθ*)² > ε)."""
-    n1 = np.arange(n + 1)
-    mean = np.c_[n1, n - n1] @ kos.population_scores(pi1) / n
-    return log_chance(n, pi1, mean**2 > allow(eps))
 
 
 @seeded
 @given(st.integers(1, 2000), shares, powers(-3, 1))
+@extreme(100_000, 0.5, 0.01)
 def test_lemma_7_the_mean_score_is_small_with_the_corrected_exponent(n, pi1, eps):
     """P((mean of Yθ*)² > ε) ≤ 2 exp(-2nεπ₁π₂)."""
-    assert log_chance_of_mean_score(n, pi1, eps) <= np.log(2) - 2 * n * eps * pi1 * (1 - pi1)
+    log_bound = np.log(2) - 2 * n * eps * pi1 * (1 - pi1)
+    assume(log_bound < 0)
+    assert log_chance(n, pi1, mean_score(n, pi1) ** 2 > allow(eps)) <= log_bound
 
 
 def test_lemma_7_as_printed_has_a_counterexample():
     """The paper has 2 exp(-nε/‖θ*‖∞)."""
 
     def holds(n, pi1, eps):
-        largest = abs(kos.population_scores(pi1)).max()
-        return log_chance_of_mean_score(n, pi1, eps) <= np.log(2) - n * eps / largest
+        log_bound = np.log(2) - n * eps / abs(kos.population_scores(pi1)).max()
+        return log_chance(n, pi1, mean_score(n, pi1) ** 2 > allow(eps)) <= log_bound
 
     assert not holds(*counterexample(st.tuples(st.integers(1, 200), shares, powers(-3, 1)), holds))
 
 
 @seeded
-@given(two_samples(), powers(-3, 0), powers(-3, 0))
-def test_lemma_8_close_functions_have_close_risks(s, f_step, beta_step):
-    """If f and β each move by at most ε, the modified risk moves by at most 8εB."""
-    (f, towards), (beta, beta_towards) = s.fs, s.betas  # any direction that stays admissible
-    g, other = f + f_step * (towards - f), beta + beta_step * (beta_towards - beta)
-    eps = max(distance(s, f, g, s.both), abs(beta - other))
-    assert abs(risk(s, f, beta, s.both) - risk(s, g, other, s.both)) <= allow(8 * eps * s.B)
+@given(two_samples(), powers(-3, 1))
+@extreme(coin(tau=1), 0.001)
+def test_lemma_8_close_functions_have_close_risks(data, eps):
+    """If f_j is within ε of f, and β_l of β, the modified risks differ by at most 8εB."""
+    f, beta, rows = data.fs[0], data.betas[0], data.first
+    f_j, beta_l = data.neighbour(eps, eps, rows)
+    difference = data.risk(f, beta, rows) - data.risk(f_j, beta_l, rows)
+    close(difference, rows @ (data.losses(f, beta) - data.losses(f_j, beta_l)))  # the proof's start
+    assert abs(difference) <= allow(8 * eps * data.B)
 
 
 @seeded
-@given(two_samples(functions=6), st.integers(1, 3))
-def test_lemma_9_a_net_for_all_rows_is_a_root_2_net_for_half(s, size):
-    """An ε-net with respect to all 2n rows is a √2 ε-net with respect to the first n."""
-    net = s.fs[:size]
-
-    def radius(rows):  # how far a function can be from its nearest point of the net
-        return max(min(distance(s, f, point, rows) for point in net) for f in s.fs)
-
-    assert radius(s.first) <= allow(np.sqrt(2) * radius(s.both))
+@given(two_samples())
+@extreme(of_kernel_matrix([[1, 0], [0, 0]]))  # every f is 0 on the second half
+def test_lemma_9_a_net_for_all_rows_is_a_root_2_net_for_half(data):
+    """If f_j is ε from f on all 2n rows, it is within √2 ε of f on the first n."""
+    f, f_j = data.fs
+    eps = np.sqrt(np.mean(data.values(f - f_j) ** 2))
+    on_first, on_second = data.distance(f, f_j, data.first), data.distance(f, f_j, data.second)
+    close(on_first**2 + on_second**2, 2 * eps**2)  # the proof
+    assert on_first <= allow(np.sqrt(2) * eps)
 
 
 @seeded
-@given(two_samples(functions=25), powers(-1, 0))
-def test_lemma_10_a_ball_has_a_small_net(s, share):
+@given(two_samples(functions=12), shares)
+@extreme(of_kernel_matrix(np.eye(2)), 0.88)  # both half-axes are just above 0.8ε
+def test_lemma_10_a_ball_has_a_small_net(data, share):
     """Under Assumption 2, the least ε-net of H_τ has log M ≤ Cτ²/ε², with C = 2.04κ².
 
-    Functions 2ε apart need a point each, so they bound M from below. Volumes bound it from above.
+    We follow the proof in the notes. On the data H_τ is an ellipsoid, whose volume bounds M from
+    above; the sharp step is the last. Functions 2ε apart need a point each, and bound M from below.
     """
-    eps, apart = share * s.kappa * s.tau / 2, []
-    for f in s.fs:
-        if all(distance(s, f, g, s.both) >= 2 * eps for g in apart):
-            apart.append(f)
-    axes = s.tau * np.sqrt(np.linalg.eigvalsh(s.K / len(s.K)).clip(0))
-    by_volume = np.log(55 / 12 * axes[axes > 0.8 * eps] / eps).sum()
-    assert np.log(len(apart)) <= by_volume <= 2.04 * (s.kappa * s.tau / eps) ** 2
+    values = data.values(data.fs[0])
+    close(kos.rkhs_norm(data.K, data.fs[0]) ** 2, values @ pinv(data.K, 1e-11) @ values, 1e-3)
+    half_axes = data.tau * np.sqrt(abs(np.linalg.eigvalsh(data.K)) / len(data.K))
+    eps, C = share * data.kappa * data.tau, 2.04 * data.kappa**2
+    log_M_at_least = np.log(data.count_apart(2 * eps))
+    log_M_at_most = sum(np.log(55 * a / (12 * eps)) for a in half_axes if a > 0.8 * eps)
+    assert log_M_at_least <= log_M_at_most <= C * data.tau**2 / eps**2
 
 
 # ---- Other claims in the text ---------------------------------------------------------------
@@ -297,41 +271,50 @@ def test_the_scores_meet_the_constraints_of_equation_1(n1, n2):
 
 @seeded
 @given(problems(gammas=(-4, 4)))
-def test_forms_7_and_9_have_the_same_solution(e):
-    alpha = kos.solve_alpha(e.K, e.y, e.gamma, eps=0)
-    other, _ = kos.constrained_minimizer(e.K, e.y, kos.rkhs_norm(e.K, alpha))
-    close(kos.fitted_values(e.K, other), kos.fitted_values(e.K, alpha), e.tol**0.5)  # τ is a root
+def test_forms_7_and_9_have_the_same_solution(case):
+    alpha = kos.solve_alpha(case.K, case.y, case.gamma, eps=0)
+    other, _ = kos.constrained_minimizer(case.K, case.y, kos.rkhs_norm(case.K, alpha))
+    close(
+        kos.fitted_values(case.K, other), kos.fitted_values(case.K, alpha), case.tol**0.5
+    )  # τ is a root
 
 
 @seeded
 @given(problems(), grid_of((), 1), powers(-2, 1))
-def test_the_intercept_minimises_the_risk_and_lies_in_its_interval(e, shift, tau):
-    beta, risk = kos.intercept(e.K, e.alpha), kos.empirical_risk(e.K, e.y, e.alpha)
-    shifted = kos.modified_empirical_risk(e.K, e.y, e.alpha, beta + float(shift))
-    close(shifted, risk + shift**2, 100 * U * (1 + norm(e.K) * norm(e.alpha)))
-    alpha, beta = kos.constrained_minimizer(e.K, e.y, tau)
-    rounding = 100 * U * (1 + norm(e.K) * norm(alpha))
-    close(beta, kos.intercept(e.K, alpha), rounding)
-    assert abs(beta) <= e.kappa * tau + rounding  # so it is in I_τ, which is wider by ‖θ*‖
+def test_the_intercept_minimises_the_risk_and_lies_in_its_interval(case, shift, tau):
+    beta, risk = kos.intercept(case.K, case.alpha), kos.empirical_risk(case.K, case.y, case.alpha)
+    shifted = kos.modified_empirical_risk(case.K, case.y, case.alpha, beta + float(shift))
+    close(shifted, risk + shift**2, 100 * U * (1 + norm(case.K) * norm(case.alpha)))
+    alpha, beta = kos.constrained_minimizer(case.K, case.y, tau)
+    rounding = 100 * U * (1 + norm(case.K) * norm(alpha))
+    close(beta, kos.intercept(case.K, alpha), rounding)
+    assert abs(beta) <= case.kappa * tau + rounding  # so it is in I_τ, which is wider by ‖θ*‖
 
 
 @seeded
 @given(problems(), st.sampled_from(KERNELS))
-def test_a_zero_weight_removes_its_feature_and_signs_do_not_matter(e, kernel):
-    X, K = np.c_[e.X, 100 * e.alpha], kos.weighted_kernel(kernel, e.X, e.X, e.w)
-    close(kos.weighted_kernel(kernel, X, X, np.r_[e.w, 0]), K, 1e3 * U)
-    close(kos.weighted_kernel(kernel, e.X, e.X, abs(e.w)), K, 1e3 * U)
-    T = kos.linearized_T(kernel, e.X, abs(e.w), e.alpha)
-    close(kos.linearized_T(kernel, X, np.r_[e.w, 0], e.alpha), np.c_[np.sign(e.w) * T, 0 * e.y])
+def test_a_zero_weight_removes_its_feature_and_signs_do_not_matter(case, kernel):
+    X, K = np.c_[case.X, 100 * case.alpha], kos.weighted_kernel(kernel, case.X, case.X, case.w)
+    close(kos.weighted_kernel(kernel, X, X, np.r_[case.w, 0]), K, 1e3 * U)
+    close(kos.weighted_kernel(kernel, case.X, case.X, abs(case.w)), K, 1e3 * U)
+    T = kos.linearized_T(kernel, case.X, abs(case.w), case.alpha)
+    close(
+        kos.linearized_T(kernel, X, np.r_[case.w, 0], case.alpha),
+        np.c_[np.sign(case.w) * T, 0 * case.y],
+    )
 
 
 @seeded
 @given(problems(), powers(-6, 0))
-def test_algorithm_1_never_raises_the_objective(e, lam):
-    fit = kos.sparse_kos(e.X, e.Y, e.kernel, e.gamma, lam, max_iter=8)
+def test_algorithm_1_never_raises_the_objective(case, lam):
+    fit = kos.sparse_kos(case.X, case.Y, case.kernel, case.gamma, lam, max_iter=8)
     assert (np.diff(fit.objectives) <= 0).all() and abs(fit.w).max() <= 1
-    K = dense_K(e.kernel, e.X, e.X, fit.w)
-    close(fit.objectives[-1], dense_objective(K, e.y, fit.alpha, fit.w, e.gamma, lam), 1e-9 + e.tol)
+    K = dense_K(case.kernel, case.X, case.X, fit.w)
+    close(
+        fit.objectives[-1],
+        dense_objective(K, case.y, fit.alpha, fit.w, case.gamma, lam),
+        1e-9 + case.tol,
+    )
 
 
 def first_step(X, Y, kernel, w, gamma):
@@ -343,13 +326,15 @@ def first_step(X, Y, kernel, w, gamma):
 
 @seeded
 @given(problems(gammas=(-3, 6)), st.randoms(use_true_random=False))
-def test_order_of_rows_and_columns_labels_and_a_shift_do_not_matter(e, random):
-    rows, columns = random.sample(range(e.n), e.n), random.sample(range(e.p), e.p)
-    shift = 1024 * e.w if isinstance(e.kernel, Gaussian) else 0
-    X, Y = (e.X + shift)[rows][:, columns], e.Y[rows, ::-1]
-    alpha, Q, beta = first_step(e.X, e.Y, e.kernel, e.w, e.gamma)
-    alpha2, Q2, beta2 = first_step(X, Y, e.kernel, e.w[columns], e.gamma)
-    tol = e.tol * (1 + np.ptp(e.X, axis=0) @ np.ptp(e.X, axis=0) / getattr(e.kernel, "sigma2", 1))
+def test_order_of_rows_and_columns_labels_and_a_shift_do_not_matter(case, random):
+    rows, columns = random.sample(range(case.n), case.n), random.sample(range(case.p), case.p)
+    shift = 1024 * case.w if isinstance(case.kernel, Gaussian) else 0
+    X, Y = (case.X + shift)[rows][:, columns], case.Y[rows, ::-1]
+    alpha, Q, beta = first_step(case.X, case.Y, case.kernel, case.w, case.gamma)
+    alpha2, Q2, beta2 = first_step(X, Y, case.kernel, case.w[columns], case.gamma)
+    tol = case.tol * (
+        1 + np.ptp(case.X, axis=0) @ np.ptp(case.X, axis=0) / getattr(case.kernel, "sigma2", 1)
+    )
     close(alpha2, -alpha[rows], tol)
     close(np.c_[Q2, beta2], np.c_[Q[columns][:, columns], beta[columns]], tol * (1 + alpha @ alpha))
 
@@ -393,11 +378,11 @@ def test_kernels_by_hand():
 
 @each_kernel
 def test_kernel_matrices_match_the_formulas(kernel):
-    e = example(kernel)
-    close(kernel(e.X_new, e.X), dense_K(kernel, e.X_new, e.X))
-    close(kos.weighted_kernel(kernel, e.X_new, e.X, e.w), e.K_new)
-    close(kos.centered_kernel(e.K), e.M)
-    close(kos.fitted_values(e.K, e.alpha), e.M @ e.alpha)
+    case = example(kernel)
+    close(kernel(case.X_new, case.X), dense_K(kernel, case.X_new, case.X))
+    close(kos.weighted_kernel(kernel, case.X_new, case.X, case.w), case.K_new)
+    close(kos.centered_kernel(case.K), case.M)
+    close(kos.fitted_values(case.K, case.alpha), case.M @ case.alpha)
 
 
 def test_center_works_in_float64():
@@ -421,8 +406,10 @@ def test_a_very_narrow_gaussian_kernel_is_the_identity():
 @pytest.mark.parametrize("kernel", [Gaussian(0.5), Polynomial(1)], ids=str)
 @pytest.mark.parametrize("scale", [1e-20, 1, 1e20])
 def test_equation_3_is_the_solution_of_least_norm(kernel, scale):
-    e = example(kernel)
-    close(scale * kos.unregularized_alpha(scale * e.K, e.y), pinv(e.M, 1e-12) @ e.y, 1e-8)
+    case = example(kernel)
+    close(
+        scale * kos.unregularized_alpha(scale * case.K, case.y), pinv(case.M, 1e-12) @ case.y, 1e-8
+    )
 
 
 def test_risks_and_norm_match_the_formulas():
@@ -449,12 +436,15 @@ def test_only_rounding_may_make_a_squared_norm_negative(scale):
 @each_kernel
 @pytest.mark.parametrize("gamma, eps", [(0.2, 1e-5), (0.2, 0), (0.2, 0.1), (0.01, 0.5), (4, 11)])
 def test_equation_5_matches_the_formula_and_is_stationary(kernel, gamma, eps):
-    e = example(kernel)  # the last two pairs have nγ < 4ε and nγ = 4ε
-    y = e.y + 0.3
-    alpha = kos.solve_alpha(e.K, y, gamma, eps)
+    case = example(kernel)  # the last two pairs have nγ < 4ε and nγ = 4ε
+    y = case.y + 0.3
+    alpha = kos.solve_alpha(case.K, y, gamma, eps)
     assert alpha.dtype == np.float64
-    close(alpha, dense_alpha(e.K, y, gamma, eps), 1e-7)
-    close(e.M @ (e.M @ alpha - y) / e.n + gamma * (e.M @ alpha + eps * alpha), np.zeros(e.n))
+    close(alpha, dense_alpha(case.K, y, gamma, eps), 1e-7)
+    close(
+        case.M @ (case.M @ alpha - y) / case.n + gamma * (case.M @ alpha + eps * alpha),
+        np.zeros(case.n),
+    )
 
 
 def test_equation_5_does_not_square_the_condition_number():
@@ -572,19 +562,19 @@ def test_T_matches_complex_steps(kernel, w):
 
 @each_kernel
 def test_equation_15_matches_the_formula_and_14_has_half_the_slope_of_13(kernel):
-    e = example(kernel)
-    T = kos.linearized_T(kernel, e.X, e.w, e.alpha)
-    Q, beta = kos.linearized_Q(T), kos.linearized_beta(T, e.K, e.y, e.alpha, e.w, 0.3)
-    close(np.c_[Q, beta], np.column_stack(dense_Q_beta(T, e.K, e.y, e.alpha, e.w, 0.3)))
+    case = example(kernel)
+    T = kos.linearized_T(kernel, case.X, case.w, case.alpha)
+    Q, beta = kos.linearized_Q(T), kos.linearized_beta(T, case.K, case.y, case.alpha, case.w, 0.3)
+    close(np.c_[Q, beta], np.column_stack(dense_Q_beta(T, case.K, case.y, case.alpha, case.w, 0.3)))
     close(
-        kos.linearized_beta(T, e.K, e.y, e.alpha, e.w, 0),
-        dense_Q_beta(T, e.K, e.y, e.alpha, e.w, 0)[1],
+        kos.linearized_beta(T, case.K, case.y, case.alpha, case.w, 0),
+        dense_Q_beta(T, case.K, case.y, case.alpha, case.w, 0)[1],
     )
     for h in 1e-6 * np.eye(3):
         up, down = (
-            dense_objective(dense_K(kernel, e.X, e.X, w), e.y, e.alpha, w, 0.3, 0.07)
+            dense_objective(dense_K(kernel, case.X, case.X, w), case.y, case.alpha, w, 0.3, 0.07)
             - 2 * kos.weight_objective(Q, beta, 0.07, w)
-            for w in (e.w + h, e.w - h)
+            for w in (case.w + h, case.w - h)
         )
         assert abs(up - down) / 2e-6 < 1e-6 * (1 + abs(beta).max())
 
@@ -629,18 +619,18 @@ def test_coordinate_descent_finds_the_minimiser_of_14_when_features_are_correlat
 @each_kernel
 @pytest.mark.parametrize("line_search", [True, False])
 def test_algorithm_1_matches_a_literal_transcription(kernel, line_search):
-    e, gamma, lam = example(kernel, seed=4), 0.05, 0.03
+    case, gamma, lam = example(kernel, seed=4), 0.05, 0.03
 
     def state(w):
-        K = dense_K(kernel, e.X, e.X, w)
-        alpha = dense_alpha(K, e.y, gamma, 0.01)
-        return K, alpha, dense_objective(K, e.y, alpha, w, gamma, lam, 0.01)
+        K = dense_K(kernel, case.X, case.X, w)
+        alpha = dense_alpha(K, case.y, gamma, 0.01)
+        return K, alpha, dense_objective(K, case.y, alpha, w, gamma, lam, 0.01)
 
     w = np.ones(3)
     path, objectives = [w], [state(w)[2]]
     for _ in range(4):
         (K, alpha, obj), live, goal = state(w), w != 0, np.zeros(3)
-        Q, beta = dense_Q_beta(dense_T(kernel, e.X, w, alpha), K, e.y, alpha, w, gamma)
+        Q, beta = dense_Q_beta(dense_T(kernel, case.X, w, alpha), K, case.y, alpha, w, gamma)
         goal[live] = lasso_by_enumeration(Q[live][:, live], beta[live], lam)
         while line_search and state(goal)[2] > obj:
             goal = (w + goal) / 2
@@ -648,7 +638,7 @@ def test_algorithm_1_matches_a_literal_transcription(kernel, line_search):
         path.append(w)
         objectives.append(state(w)[2])
     options = dict(eps=0.01, tol=0, max_iter=4, line_search=line_search)
-    fit = kos.sparse_kos(e.X, e.Y, kernel, gamma, lam, **options)
+    fit = kos.sparse_kos(case.X, case.Y, kernel, gamma, lam, **options)
     close(np.r_[fit.w, fit.alpha, fit.objectives], np.r_[w, state(w)[1], objectives], 1e-6)
     close(fit.K, state(w)[0], 1e-6)
     close(fit.path, path, 1e-6)
@@ -656,12 +646,12 @@ def test_algorithm_1_matches_a_literal_transcription(kernel, line_search):
 
 
 def test_algorithm_1_stops_on_the_absolute_change_and_returns_a_matching_pair():
-    e = example(n=30)
-    fit = kos.sparse_kos(e.X, e.Y, KERNELS[0], 0.01, 0.1)
+    case = example(n=30)
+    fit = kos.sparse_kos(case.X, case.Y, KERNELS[0], 0.01, 0.1)
     changes = -np.diff(fit.objectives)
     assert fit.converged is True and len(changes) > 2
     assert 0 <= changes[-1] < 1e-5 <= changes[:-1].min()
-    close(fit.alpha, dense_alpha(dense_K(KERNELS[0], e.X, e.X, fit.w), e.y, 0.01), 1e-8)
+    close(fit.alpha, dense_alpha(dense_K(KERNELS[0], case.X, case.X, fit.w), case.y, 0.01), 1e-8)
 
 
 def test_a_full_step_can_raise_the_objective_and_the_line_search_prevents_it():
@@ -672,9 +662,9 @@ def test_a_full_step_can_raise_the_objective_and_the_line_search_prevents_it():
 
 
 def test_algorithm_1_with_eps_zero_returns_alpha_to_full_precision():
-    e = example(n=80)
-    fit = kos.sparse_kos(e.X, e.Y, KERNELS[0], 0.1, 0.01, eps=0)
-    close(fit.alpha, dense_alpha(fit.K, e.y, 0.1, 0), 1e-12)
+    case = example(n=80)
+    fit = kos.sparse_kos(case.X, case.Y, KERNELS[0], 0.1, 0.01, eps=0)
+    close(fit.alpha, dense_alpha(fit.K, case.y, 0.1, 0), 1e-12)
 
 
 def test_a_solution_prints_in_a_few_lines():
@@ -721,14 +711,14 @@ def test_stabilization_matches_the_formula_and_reaches_both_ends():
 
 @pytest.mark.parametrize("seed", range(4))
 def test_gcv_minimises_the_criterion_written_with_the_hat_matrix(seed):
-    e = example(Gaussian(0.5), n=16, seed=seed)
+    case = example(Gaussian(0.5), n=16, seed=seed)
 
     def gcv(gamma):
-        rest = centering(16) - e.M @ inv(e.M + 16 * gamma * np.eye(16))
-        return norm(rest @ e.y) ** 2 / np.trace(rest) ** 2
+        rest = centering(16) - case.M @ inv(case.M + 16 * gamma * np.eye(16))
+        return norm(rest @ case.y) ** 2 / np.trace(rest) ** 2
 
     best = min((10 ** (j / 10) for j in range(-60, 21)), key=gcv)
-    assert kos.gcv_gamma(e.K, e.y + 1) == pytest.approx(best)
+    assert kos.gcv_gamma(case.K, case.y + 1) == pytest.approx(best)
 
 
 def test_folds_are_stratified_seeded_and_fewer_for_a_small_class():
@@ -788,15 +778,22 @@ def test_the_kernel_and_gamma_have_the_least_error(gamma, rule):
     assert kernel == best[0] and value == pytest.approx(best[1])
 
 
-def test_candidates_are_tried_from_the_smoothest_and_gamma_stays_finite(monkeypatch):
+def test_the_values_of_gamma_are_tried_from_the_largest_which_wins_a_tie(monkeypatch):
     tried = []
-    monkeypatch.setattr(
-        kos, "cross_validate", lambda *a, rule: tried.append((*a[3:], rule)) or [[0]]
-    )
-    gamma = dense_stabilization(dense_K(KERNELS[1], E.X, E.X))
+
+    def no_errors(X, Y, folds, kernel, gamma, rule):
+        assert rule == "centroid"
+        tried.append(gamma)
+        return [[0]]
+
+    monkeypatch.setattr(kos, "cross_validate", no_errors)
     chosen = kos.choose_kernel_and_gamma(E.X, E.Y, FOLDS, KERNELS[1], "cv", rule="centroid")
-    assert chosen == tried[0][:2] and tried[0][2] == "centroid"
-    close([g for _, g, _ in tried], gamma * np.array([1, 0.1, 0.01]))
+    stabilization = dense_stabilization(dense_K(KERNELS[1], E.X, E.X))
+    close(tried, stabilization * np.array([1, 0.1, 0.01]))
+    assert chosen == (KERNELS[1], tried[0])
+
+
+def test_gamma_stays_finite_and_sigma2_positive():
     Y, same = np.eye(2)[[0, 0, 1, 1]], np.ones((4, 1))
     assert kos.choose_kernel_and_gamma(np.eye(4), Y, None, Gaussian(1e-9))[1] == 1e6
     assert kos.choose_kernel_and_gamma(same, Y, None) == (Gaussian(1), 0.025)

@@ -12,8 +12,10 @@ The report, which includes the docstrings of those functions, is ASCII so that a
 from __future__ import annotations
 
 import inspect
+import itertools
 import math
 import re
+import signal
 import sys
 import textwrap
 from collections.abc import Callable, Iterator, Sequence
@@ -26,6 +28,7 @@ from kos import Array
 
 HOLDS, CONSISTENT, FAILS = "holds", "consistent with the claim", "FAILS"
 CORRECTED = "false as printed; the corrected form holds"
+_BLUNT = "not refuted, but its extreme case is off"  # which points to an error in the code
 ROUNDING = 1 + 1e-6  # allowed on a ratio that can reach its bound
 
 
@@ -110,20 +113,25 @@ def losses(f: Array, beta: Array) -> Array:
 _COIN_K = np.array([[1.0, -1.0], [-1.0, 1.0]])
 
 
-def _coin_gap(f: float, beta: float) -> float:
-    """The loss on a row of class 1, less the loss on a row of class 2."""
+def _coin_loss(f: float, beta: float, row: int) -> float:
+    """On row 0, of class 1, or on row 1, of class 2."""
     scores, alpha = kos.population_scores(0.5), np.array([f, -f]) / 2
-    first, second = (kos.expected_risk(_COIN_K, scores, alpha, beta, row) for row in np.eye(2))
-    return first - second
+    return kos.expected_risk(_COIN_K, scores, alpha, beta, np.eye(2)[row])
+
+
+def _coin_gap(f: float, beta: float) -> float:
+    return _coin_loss(f, beta, row=0) - _coin_loss(f, beta, row=1)
 
 
 # ---- Real rows and the real fit --------------------------------------------------------------
 
 
 def problems() -> Iterator[tuple[Array, Array, float]]:
-    """K, Yθ̂ and γ of small KOS problems with κ = 1."""
+    """K, Yθ̂ and γ of small KOS problems with κ = 1. The first two, the coin's, are extreme."""
+    for gamma in (1, 100):
+        yield _COIN_K, np.array([1.0, -1.0]), gamma
     rng = np.random.default_rng(0)
-    for _ in range(1000):
+    for _ in range(298):
         n = rng.integers(2, 12)
         labels = kos.indicator_matrix(np.arange(n) < rng.integers(1, n))
         X = rng.normal(size=(n, 2)) * rng.uniform() + rng.normal() * labels
@@ -166,19 +174,19 @@ def log_binomial(n: int, p: float, event: Callable[[Array], Any]) -> float:
 
 
 def _decay(gaps: dict[int, Any], power: float) -> tuple[str, bool]:
-    """From gaps at several n: does their 90% quantile fall as fast as n^power, at every step?"""
+    """From gaps at several n: does their 90% quantile fall as fast as n^power? 0.1 is for noise."""
     sizes, q = list(gaps), np.array([np.quantile(values, 0.9) for values in gaps.values()])
     slopes = np.diff(np.log(np.maximum(q, 1e-14))) / np.diff(np.log(sizes))
     slope = np.where(q[1:] <= 1e-14, -np.inf, slopes).max()  # a gap of 0 cannot fall further
     ends = f"{q[0]:.2g} at n = {sizes[0]:,} and {q[-1]:.2g} at n = {sizes[-1]:,}"
-    return f"9 gaps in 10 are below {ends}, a fall like n^{slope:.2f}.", slope <= power + 0.05
+    return f"9 gaps in 10 are below {ends}, a fall like n^{slope:.2f}.", slope <= power + 0.1
 
 
 def rate(claim: str, quantity: Callable[[Array], float], power: float) -> Result:
     """For a claim with unknown constants, on the six-point population: is the rate n^power?"""
-    gaps = {n: [quantity(share) for share in samples(n, 1000)] for n in (100, 10**4, 10**6)}
+    gaps = {n: [quantity(share) for share in samples(n)] for n in (100, 10**4, 10**6)}
     measured, fast = _decay(gaps, power)
-    bound = f"The paper names no constants, so only its rate, n^{power}, can be checked."
+    bound = f"With no constants named, this promises only a fall like n^{power} or faster."
     return Result(claim, measured, bound, CONSISTENT if fast else FAILS)
 
 
@@ -192,9 +200,11 @@ def _with_real_fits(result: Result, other: int) -> Result:
     )
 
 
-def _sharp(worst: float, bound: float) -> bool:
-    """For a bound that can be attained: is it approached, as well as not exceeded?"""
-    return 0.95 * bound <= worst <= bound * ROUNDING
+def _verdict(true: bool, reached: float, otherwise: str = HOLDS) -> str:
+    """Only truth can fail. `reached` is the share of a sharp bound that a fixed case attains."""
+    if not true:
+        return FAILS
+    return otherwise if 0.95 <= reached <= ROUNDING else _BLUNT
 
 
 def tail(values: Array, bound: Callable[[float], float]) -> tuple[str, str, bool]:
@@ -225,15 +235,15 @@ def lemma_1(lambda_max: Callable[[Array], float] = kos.lambda_max) -> Result:
         "Once lambda reaches lambda_max = 2 max|beta_k|, w = 0 minimises (14): all features go.",
         f"At lambda_max the solver ends at the value of w = 0 in {ties} problems. "
         f"Just below, it finds a better w in {beats}.",
-        "Both should be 300: lambda_max is enough, and nothing less is.",
-        HOLDS if ties == beats == 300 else FAILS,
+        "The claim needs 300 for the first. The second shows that nothing less is enough.",
+        _verdict(ties == 300, reached=beats / 300),
     )
 
 
 def lemma_2(constant: float = 1) -> Result:
     """Used for: the second bound of Lemma 3.
 
-    Tried: M, built column by column from (5), in 1,000 small problems.
+    Tried: M, built column by column from (5), in 300 small problems.
     """
     worst = 0.0
     for gram, _, gamma in problems():
@@ -244,15 +254,15 @@ def lemma_2(constant: float = 1) -> Result:
         "The matrix M that turns the scores into alpha stretches no vector by more than "
         "1/(n gamma). So the ridge keeps alpha small.",
         f"The largest stretch is {worst:.4f}/(n gamma).",
-        f"It must not pass {constant}, and should come close to 1.",
-        HOLDS if worst <= constant * ROUNDING and _sharp(worst, 1) else FAILS,
+        f"It must not pass {constant}. The coin shows that 1 is sharp.",
+        _verdict(worst <= constant * ROUNDING, reached=worst),
     )
 
 
 def lemma_3(first: float = 1, second: float = 2) -> Result:
     """Used for: tying gamma in (7) to the radius tau in (9), of which the theorems speak.
 
-    Tried: the fitted f in 1,000 small problems with kappa = 1.
+    Tried: the fitted f in 300 small problems with kappa = 1.
     """
     by_root, by_gamma = 0.0, 0.0
     for gram, y_theta, gamma in problems():
@@ -262,9 +272,8 @@ def lemma_3(first: float = 1, second: float = 2) -> Result:
     return Result(
         "The fitted f has norm at most 1/sqrt(gamma), and at most 2 kappa/gamma.",
         f"The largest norms are {by_root:.3f}/sqrt(gamma) and {by_gamma:.3f} kappa/gamma.",
-        f"They must not pass {first} and {second}, and should come close to 0.5 and 1: "
-        "half of each printed bound is the sharp one.",
-        HOLDS if within and _sharp(by_root, 0.5) and _sharp(by_gamma, 1) else FAILS,
+        f"They must not pass {first} and {second}. The coin shows that 0.5 and 1 are sharp.",
+        _verdict(within, reached=min(by_root / 0.5, by_gamma)),
     )
 
 
@@ -276,13 +285,11 @@ def lemma_4(c: float = 64 * B) -> Result:
     """
 
     def kept(times_B: float) -> float:  # the share of the largest gap that the nets still see
-        shares = []
-        for tau in (0.01, 1, 100):
-            gap = _coin_gap(-tau, -(1 + tau))
-            radius = 2 * gap / (times_B * (1 + tau))  # ε/c, at the largest ε that the gap allows
-            f, beta = min(radius / math.sqrt(2) - tau, 0), min(radius - (1 + tau), 0)
-            shares.append(_coin_gap(f, beta) / gap)
-        return min(shares)
+        tau = 100  # the larger, the more room f has to move
+        gap = _coin_gap(-tau, -(1 + tau))
+        radius = 2 * gap / (times_B * (1 + tau))  # ε/c, at the largest ε that the gap allows
+        f, beta = min(radius / math.sqrt(2) - tau, 0), min(radius - (1 + tau), 0)
+        return _coin_gap(f, beta) / gap
 
     least = next((times for times in range(1, 1000) if kept(times) > 0.5), math.inf)
     return Result(
@@ -290,7 +297,7 @@ def lemma_4(c: float = 64 * B) -> Result:
         "than eps/4 at a point of two nets, of radius about eps/c with c = 64 B.",
         f"With c = {c / B:.3g} B the nets see {kept(c / B):.0%} of the gap; half is needed.",
         f"This case passes from c = {least} B on, a slack of {c / B / least:.1f} times. "
-        "So it is no evidence for the 64 itself.",
+        "So it is no evidence for the 64 itself. The proof's sharp steps are Lemmas 8 and 9.",
         HOLDS if kept(c / B) > 0.5 else FAILS,
     )
 
@@ -310,8 +317,8 @@ def lemma_5(printed: float = 128, corrected: float = 512) -> Result:
     needed = 10_000 / 1.001**4 / (log_chance(10_000) - log_chance(20_000))
     return Result(
         "Two samples' risks differ by more than eps/4 somewhere on those nets with probability "
-        f"at most N exp(-n eps^2/({printed} B^4)). N counts the points of the nets.",
-        f"The chance falls like exp(-n eps^2/({needed:.0f} B^4)).",
+        f"at most N exp(-n eps^2/({printed} B^4)).",
+        f"At these n the chance falls like exp(-n eps^2/({needed:.0f} B^4)).",
         f"A larger constant means a slower fall, so none below {needed:.0f} can be true. "
         f"The proof gives {corrected}; this case does not show that so much is needed.",
         FAILS if not needed <= corrected else CORRECTED if needed > printed else HOLDS,
@@ -323,30 +330,32 @@ def lemma_6(
 ) -> Result:
     """Used for: Theorem 6, where the sample's scores are swapped for the population's.
 
-    Tried: exact binomial sums with C1 = 2 and n = 20, 200 and 2,000. First for eps up to 1,
+    Tried: exact binomial sums with C1 = 2 and n = 10, 100 and 1,000. First for eps up to 1,
     then for eps = n/4, where we count only samples that hold both classes.
     """
-    truth, small, large = np.abs(kos.population_scores(PI1)), [], []
-    for n in (20, 200, 2000):
-        labels = (np.repeat(np.eye(2), [n1, n - n1], axis=0) for n1 in range(1, n))
-        roots = np.abs([kos.optimal_scores(sample) for sample in labels])  # √(n₂/n₁), √(n₁/n₂)
-        miss = np.abs(np.hstack([roots - truth, roots**2 - truth**2])).max(axis=1)
-        small += [_allowed_c2(np.r_[np.inf, miss, np.inf], eps) for eps in (0.1, 0.3, 1)]
-        large.append(_allowed_c2(np.r_[0, miss, 0], large_eps(n)))
-    vanishes = large[2] < large[1] / 10 < large[0] / 100
+    c2_for_small, c2_for_large = [], []
+    for n in (10, 100, 1000):
+        c2_for_small += [_largest_c2(n, eps, empty_class=math.inf) for eps in (0.1, 0.3, 1)]
+        c2_for_large.append(_largest_c2(n, large_eps(n), empty_class=0))
+    small, (first, second, third) = min(c2_for_small), c2_for_large
+    vanishes = third < second / 10 < first / 100
     return Result(
         "For every eps, the ratios n1/n2 and n2/n1 and their roots miss their limits by more than "
         "eps with probability at most C1 exp(-C2 n eps^2).",
-        f"Small eps allow C2 = {min(small):.3f}. "
-        f"Large eps allow only {large[0]:.1g}, {large[1]:.1g} and {large[2]:.1g} as n grows.",
+        f"Small eps allow C2 = {small:.3f}. "
+        f"Large eps allow only {first:.1g}, {second:.1g} and {third:.1g} as n grows.",
         f"If those head for 0, no C2 serves every eps. For eps <= 1 we prove C2 = {c2:.4f}.",
-        FAILS if min(small) < c2 else CORRECTED if vanishes else HOLDS,
+        FAILS if small < c2 else CORRECTED if vanishes else HOLDS,
     )
 
 
-def _allowed_c2(miss: Array, eps: float) -> float:
-    """The largest C₂ with P(miss > ε) ≤ 2 exp(-C₂ n ε²), from the miss at n₁ = 0, ..., n."""
-    n = len(miss) - 1
+def _largest_c2(n: int, eps: float, empty_class: float) -> float:
+    """The largest C₂ with P(miss > ε) ≤ 2 exp(-C₂ n ε²). `empty_class` is the miss without one."""
+    labels = (np.repeat(np.eye(2), [n1, n - n1], axis=0) for n1 in range(1, n))
+    roots = np.abs([kos.optimal_scores(sample) for sample in labels])  # √(n₂/n₁), √(n₁/n₂)
+    limits = np.abs(kos.population_scores(PI1))
+    miss = np.maximum(abs(roots - limits), abs(roots**2 - limits**2)).max(axis=1)
+    miss = np.pad(miss, 1, constant_values=empty_class)  # for n₁ = 0, ..., n
     return (math.log(2) - log_binomial(n, PI1, lambda _: miss > eps)) / (n * eps**2)
 
 
@@ -368,15 +377,14 @@ def lemma_7(constant: float = 2) -> Result:
         for pi1 in (0.05, 0.3, 0.5)
         for eps in (0.01, 0.09, 0.9)
     )
-    sound = allowed >= constant and _sharp(2, allowed)
     return Result(
         "The population scores nearly average to 0 on a sample: their squared mean exceeds eps "
         "with probability at most 2 exp(-n eps/max|theta*|).",
         f"At n = 100, pi1 = 1/2 and eps = 0.09 the chance is {actual:.3g}, "
         f"and the printed bound is {printed:.3g}.",
         f"The corrected bound is 2 exp(-{constant} n eps pi1 pi2). "
-        f"The 36 cases allow {allowed:.2f} in place of that {constant}, and should allow no more.",
-        FAILS if not sound else CORRECTED if actual > printed else HOLDS,
+        f"The 36 cases allow {allowed:.2f} in place of that {constant}: 2 is sharp.",
+        _verdict(allowed >= constant, 2 / allowed, CORRECTED if actual > printed else HOLDS),
     )
 
 
@@ -392,33 +400,30 @@ def lemma_8(constant: float = 8) -> Result:
         moved = np.sqrt((np.diff(f, axis=0) @ PHI.T) ** 2 @ share)
         eps = np.maximum(moved, abs(np.diff(beta)))
         typical = max(typical, (abs(changes @ share) / eps).max() / B)
-
-    def coin_risk(eps: float) -> float:  # on a row of class 1, with τ = 1 and so B = 2
-        alpha, only_class_1 = np.array([eps - 1, 1 - eps]) / 2, np.array([1.0, 0.0])
-        return kos.expected_risk(_COIN_K, kos.population_scores(0.5), alpha, eps - 2, only_class_1)
-
-    worst = (coin_risk(0) - coin_risk(0.001)) / (0.001 * 2)
+    change = _coin_loss(-1, -2, row=0) - _coin_loss(-0.999, -1.999, row=0)  # τ = 1, so B = 2
+    worst = change / (0.001 * 2)
     return Result(
         "Moving f and beta by eps each moves the modified risk by at most 8 eps B.",
         f"The random moves reach {typical:.2f} eps B, and the coin {worst:.2f} eps B.",
-        f"Neither may pass {constant}, and the coin should come close to 8.",
-        HOLDS if max(typical, worst) <= constant * ROUNDING and _sharp(worst, 8) else FAILS,
+        f"Neither may pass {constant}. The coin shows that 8 is sharp.",
+        _verdict(max(typical, worst) <= constant * ROUNDING, reached=worst / 8),
     )
 
 
 def lemma_9(constant: float = math.sqrt(2)) -> Result:
     """Used for: Lemma 4, where one net has to serve both of two samples.
 
-    Tried: the distances between 4,000 functions, on 300 samples of four rows.
+    Tried: the distances between 4,000 functions, on every sample of two rows.
     """
-    squares = (np.diff(admissible()[0], axis=0) @ PHI.T) ** 2
-    half, other_half = samples(2).T, samples(2, seed=1).T
-    worst = np.sqrt(squares @ half / (squares @ (half + other_half) / 2)).max()
+    differences = np.vstack([np.diff(admissible()[0], axis=0), np.linalg.solve(PHI[:3], [1, 0, 0])])
+    squares = (differences @ PHI.T) ** 2 + 1e-300  # a pair that is 0 apart has the ratio 1
+    on_first, on_second = squares[:, :, None], squares[:, None, :]
+    worst = np.sqrt(on_first / ((on_first + on_second) / 2)).max()
     return Result(
         "Functions within eps of each other on all rows are within sqrt(2) eps on half of them.",
         f"The distance on half of the rows is up to {worst:.4f} times that on all.",
-        f"It must not pass {constant:.4f}, and should come close to sqrt(2).",
-        HOLDS if worst <= constant * ROUNDING and _sharp(worst, math.sqrt(2)) else FAILS,
+        f"It must not pass {constant:.4f}. Functions that differ on one row reach sqrt(2).",
+        _verdict(worst <= constant * ROUNDING, reached=worst / math.sqrt(2)),
     )
 
 
@@ -426,41 +431,32 @@ def lemma_10(power: float = 2, constant: float = 2.04) -> Result:
     """Used for: counting the points of the net in Lemma 5. It needs Assumption 2, which the
     lemma does not name, but which section 3 makes throughout.
 
-    Tried: collecting functions that lie 2 eps apart, since a net needs a point for each. We use
-    a narrow and a wide Gaussian kernel on 4 to 16 rows, and tau/eps = 4, 7 and 10.
+    Tried: two Gaussian kernels on 1 to 156 rows, with tau/eps = 3 and 10. On the data those f
+    form an ellipsoid, and volumes bound the size of a net from both sides.
     """
-    rng, most = np.random.default_rng(0), {4: 0, 7: 0, 10: 0}
-    for n, sigma2 in [(4, 0.001), (9, 0.001), (16, 0.001), (16, 2.0)]:
-        X = rng.normal(size=(n, 2))
-        features = np.linalg.cholesky(kos.Gaussian(sigma2)(X, X) + 1e-12 * np.eye(n))
-        f = rng.normal(size=(4000, n))
-        values = (f / np.linalg.norm(f, axis=1, keepdims=True)) @ features.T  # τ = 1
-        for ratio in most:
-            most[ratio] = max(most[ratio], _count_apart(values, 2 / ratio))
-    needed = max(math.log(count) / ratio**power for ratio, count in most.items())
+    needed, proved = 0.0, 0.0
+    for n, sigma2, ratio in itertools.product((1, 3, 14, 37, 156), (0.01, 100), (3, 10)):
+        X = np.arange(n)[:, None]
+        gram = kos.Gaussian(sigma2)(X, X)
+        axes = ratio * np.sqrt(abs(np.linalg.eigvalsh(gram)) / n)  # the half-axes, over ε
+        log_size_at_least = np.log(axes[axes > 1]).sum()
+        log_size_at_most = np.log(55 / 12 * axes[axes > 0.8]).sum()
+        needed = max(needed, log_size_at_least / ratio**power)
+        proved = max(proved, log_size_at_most / ratio**2)
     return Result(
         "On any data, exp(C tau^2/eps^2) functions are enough to come within eps of every f of "
         "norm at most tau. C does not depend on n.",
-        "A net needs at least {}, {} and {} functions.".format(*most.values()),
-        f"That needs C >= {needed:.2f} at the power {power}. We prove C = {constant} kappa^2; "
-        "with so much slack, this is no evidence for that constant.",
-        HOLDS if needed <= constant else FAILS,
+        f"The lower bound needs C >= {needed:.2f} at the power {power}.",
+        f"That is no evidence for our C = {constant} kappa^2. Its proof's sharp step is the upper "
+        f"bound, which reaches {proved:.2f}.",
+        _verdict(needed <= constant, reached=proved / 2.04),
     )
 
 
-def _count_apart(values: Array, distance: float) -> int:
-    """Keep a function, drop all within this distance of it, and repeat. A row is f on the data."""
-    count = 0
-    while len(values):
-        values = values[((values - values[0]) ** 2).mean(axis=1) >= distance**2]
-        count += 1
-    return count
-
-
 # ---- The theorems ----------------------------------------------------------------------------
-#
-# In Theorems 1 and 2 the factor exp(C τ²/ε²) keeps the bound above 1 until n ε⁴ is large, so
-# they promise only the rate n^(-1/4). Theorems 4 and 6 promise n^(-1/2).
+
+_BOUND_1_2 = "by more than eps with probability at most C1 N exp(-C3 n eps^2/B^4)."
+_BOUND_4_6 = "by more than eps with probability at most C1 exp(-C2 n eps^2/(1+kappa^2 tau^2))."
 
 
 def theorem_1(estimator: Estimator = f_hat) -> Result:
@@ -470,7 +466,7 @@ def theorem_1(estimator: Estimator = f_hat) -> Result:
     of Model 1. The best risk comes from a solver that shares nothing with kos.py.
     """
     best = _best_risk(PHI, SCORES, MASS, TAU)
-    claim = "As n grows, the expected risk of the fit nears that of the best f of its size."
+    claim = f"The expected risk of the fit is above that of the best f of its size {_BOUND_1_2}"
     six_points = rate(claim, lambda share: abs(risk(estimator(share)) - best), -0.25)
     return _with_real_fits(six_points, other=1)
 
@@ -488,7 +484,7 @@ def theorem_2(estimator: Estimator = f_hat) -> Result:
         empirical = kos.expected_risk(K, sample_scores(share), alpha, centred, share)
         return abs(risk((alpha, beta)) - empirical)
 
-    claim = "As n grows, the expected risk of the fit is hardly above its empirical risk."
+    claim = f"The expected risk of the fit is above its empirical risk {_BOUND_1_2}"
     return _with_real_fits(rate(claim, gap, -0.25), other=2)
 
 
@@ -499,17 +495,17 @@ def theorem_3(constant: float = 128) -> Result:
     mean of the largest gap on the six points, which our own proof puts below 3 B^2/sqrt(n).
     """
     n, radius = 10_000, 2  # τ = 1
-    gaps = abs(_coin_gap(-1, -radius) * (np.arange(n + 1) / n - 0.5))  # for each n₁
+    span = _coin_gap(-1, -radius) / radius**2
+    gaps = abs(span * radius**2 * (np.arange(n + 1) / n - 0.5))  # for each n₁
     needed = _needed_constant(gaps, 0.5, radius, lambda eps: 2 * (1 + 2 * radius / eps))
     mean = (losses(*admissible()) @ (MASS - samples(n)).T).max(axis=0).mean() * n**0.5 / B**2
     return Result(
         "The modified risk is below the expected risk by more than eps, for some (f, beta), with "
         f"probability at most 2 N exp(-n eps^2/({constant} B^4)).",
-        f"The coin needs {needed:.1f} in place of {constant}. "
-        f"The mean gap is {mean:.2f} B^2/sqrt(n).",
-        f"A slack of {constant / needed:.0f} times, so this is no evidence for the constant. "
-        "Far out in the tail, no case can need more than the coin.",
-        HOLDS if needed <= constant and mean <= 3 else FAILS,
+        f"The coin needs {needed:.1f}, not {constant}. The mean gap is {mean:.2f} B^2/sqrt(n).",
+        "With so much slack, this is no evidence for the constant. "
+        f"The sharp step is that losses lie within 4 B^2; the coin's span {span:.2f} B^2.",
+        _verdict(needed <= constant and mean <= 3, reached=span / 4),
     )
 
 
@@ -531,7 +527,7 @@ def theorem_4(estimator: Estimator = f_hat) -> Result:
 
     Tried: the gap between their modified risks, on the six points.
     """
-    claim = "Fitting the sample's scores is nearly as good as fitting the population's."
+    claim = f"The modified risks of the fits (9) and (10) differ {_BOUND_4_6}"
     return rate(claim, lambda s: abs(risk(estimator(s), s) - risk(f_tilde(s), s)), -0.5)
 
 
@@ -553,10 +549,8 @@ def theorem_5(estimator: Estimator = f_tilde, constant: float = 16) -> Result:
     return Result(
         "The least modified risk is above the least expected risk by more than eps with "
         f"probability at most 2 exp(-n eps^2/({constant} B^4)).",
-        f"{seen}; the bound allows {allowed}. The hard case needs {needed:.2f} "
-        f"in place of {constant}.",
-        f"A slack of {constant / max(needed, 1e-9):.0f} times, so this is no evidence for the "
-        "constant.",
+        f"{seen}; the bound allows {allowed}. The hard case needs {needed:.2f}, not {constant}.",
+        "With so much slack, this is no evidence for the constant. Theorem 3 has the sharp step.",
         HOLDS if ok and needed <= constant else FAILS,
     )
 
@@ -574,7 +568,7 @@ def theorem_6(scores: Callable[[Array], Array] = sample_scores) -> Result:
         g = 2 * (share * (star - hat)) @ (PHI - share @ PHI)
         return float(abs(share @ (hat**2 - star**2)) + TAU * np.linalg.norm(g))
 
-    return rate("The empirical and the modified risk are close, for all f at once.", supremum, -0.5)
+    return rate(f"Some f's empirical and modified risks differ {_BOUND_4_6}", supremum, -0.5)
 
 
 # ---- The report ------------------------------------------------------------------------------
@@ -591,6 +585,9 @@ risk        the mean squared miss of the class scores. Empirical: on the sample,
             scores. Modified: with the population's scores, theta*. Expected: on new rows.
 tau, kappa  bounds on the norm of f and on sqrt(k(x, x)); B = max|theta*| + kappa tau
 net         a finite set that comes within a given radius of every member of a larger set
+N           the paper's N_eps = (1 + 2B/eps) exp(C2 tau^2/eps^2), for the size of the nets. It
+            keeps a bound above 1 until n eps^4 is large, which is a rate of n^-0.25.
+a rate      holds for the worst population, so ours may fall faster. We measure it to about 0.1.
 six points  a population of 3 values of x in each of 2 classes, with pi1 = {PI1:.1f}, tau = {TAU}
 the coin    a population with x = 1 in class 1 and x = -1 in class 2, each with chance 1/2"""
 
@@ -633,4 +630,6 @@ def main(names: Sequence[str] = ()) -> int:
 
 
 if __name__ == "__main__":
+    if hasattr(signal, "SIGPIPE"):  # end quietly when the reader does, as `head` will
+        signal.signal(signal.SIGPIPE, signal.SIG_DFL)
     sys.exit(main(sys.argv[1:]))

@@ -13,10 +13,10 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 from numpy.linalg import norm
 
-import kos
 from kos import Gaussian, Polynomial
 from tests.examples import U
 from tests.literal import dense_scores
+from tests.samples import TwoSamples
 
 FRESH = int(os.environ.get("KOS_EXAMPLES", 0))  # so many new examples, in place of the usual 60
 seeded = settings(
@@ -72,23 +72,11 @@ shares = st.integers(1, 19).map(lambda i: i / 20)
 
 
 @st.composite
-def two_samples(draw, functions=2):
-    """The setting of section 3: two samples of n rows each, and some admissible f and β.
-
-    Each f is given by its α. `first`, `second` and `both` are the masses of the rows.
-    """
-    n, tau = draw(st.integers(1, 4)), draw(powers(-2, 1))
+def two_samples(draw, functions=2, most_rows=4):
+    """Two samples of up to `most_rows` rows each, and some admissible f and β."""
+    n, tau = draw(st.integers(1, most_rows)), draw(powers(-2, 1))
     X = draw(grid_of((2 * n, 2), 1))
     K = draw(powers(-1, 1).map(Gaussian) | st.integers(1, 2).map(Polynomial))(X, X)
-    theta = kos.population_scores(draw(shares))
-    scores = theta[draw(arrays(int, 2 * n, elements=st.integers(0, 1)))]
-    kappa = np.diag(K).max() ** 0.5
-    B = abs(theta).max() + kappa * tau
+    classes = draw(arrays(int, 2 * n, elements=st.integers(0, 1)))
     alphas = 10 * tau * draw(grid_of((functions, 2 * n)))  # most are then pulled to ‖f‖ = τ
-    first = np.repeat([1 / n, 0], n)
-    return SimpleNamespace(
-        K=K, scores=scores, kappa=kappa, tau=tau, B=B,
-        fs=[alpha * tau / max(tau, kos.rkhs_norm(K, alpha)) for alpha in alphas],
-        betas=B * draw(grid_of(functions, 1)),
-        first=first, second=first[::-1], both=np.full(2 * n, 0.5 / n),
-    )  # fmt: skip
+    return TwoSamples(K, classes, draw(shares), tau, alphas, draw(grid_of(functions, 1)))

@@ -74,7 +74,7 @@ def test_estimator_takes_a_plain_function_as_kernel(sparse):
     dict(kernel=Polynomial(5)),
     dict(kernel=Gaussian(1e-9)), dict(gamma="gcv"), dict(gamma="cv"), dict(random_state=None),
     dict(random_state=np.random.RandomState(0)),
-], ids=str)  # fmt: skip
+])  # fmt: skip
 def test_estimator_ends_with_finite_numbers(options):
     assert np.isfinite(SparseKOS(lam=0.02, **options).fit(X, y).predict_proba(X)).all()
 

@@ -40,6 +40,8 @@ def test_lemma_6_is_called_false_only_for_large_eps():
 @pytest.mark.parametrize("name, spoil, claim", [
     ("solve_alpha", lambda alpha: 0 * alpha, "lemma_2"),
     ("solve_alpha", lambda alpha: alpha / 2, "lemma_3"),
+    ("expected_risk", lambda risk: 0 * risk, "lemma_8"),
+    ("expected_risk", lambda risk: 1.5 * risk, "theorem_3"),
     ("optimal_scores", lambda theta: np.array([1.0, -1]), "lemma_6"),
     ("optimal_scores", lambda theta: -theta, "theorem_1"),  # only the real fit uses it there
     ("constrained_minimizer", lambda fit: (-fit[0], fit[1]), "theorem_5"),
@@ -50,7 +52,12 @@ def test_lemma_6_is_called_false_only_for_large_eps():
 def test_the_report_objects_to_an_error_in_kos(name, spoil, claim, monkeypatch, capsys):
     right = getattr(kos, name)
     monkeypatch.setattr(kos, name, lambda *args, **keywords: spoil(right(*args, **keywords)))
-    assert theory.main([claim]) == 1 and "FAILS (UNEXPECTED" in capsys.readouterr().out
+    assert theory.main([claim]) == 1 and "(UNEXPECTED" in capsys.readouterr().out
+
+
+def test_a_bound_that_holds_but_is_not_reached_does_not_fail():
+    verdict = theory.lemma_1(lambda_max=lambda beta: 2.1 * abs(beta).max()).verdict
+    assert verdict not in (theory.HOLDS, theory.FAILS)
 
 
 def backwards(share):
@@ -63,7 +70,6 @@ BEST_ALPHA = theory.f_tilde(theory.MASS)[0]
 
 @pytest.mark.parametrize("check, wrong", [
     (theory.lemma_1, dict(lambda_max=lambda beta: 1.9 * abs(beta).max())),
-    (theory.lemma_1, dict(lambda_max=lambda beta: 2.1 * abs(beta).max())),
     (theory.lemma_2, dict(constant=0.99)),
     (theory.lemma_3, dict(first=0.49)),
     (theory.lemma_3, dict(second=0.95)),
@@ -73,7 +79,7 @@ BEST_ALPHA = theory.f_tilde(theory.MASS)[0]
     (theory.lemma_7, dict(constant=3)),
     (theory.lemma_8, dict(constant=7)),
     (theory.lemma_9, dict(constant=1.4)),
-    (theory.lemma_10, dict(power=0.5)),
+    (theory.lemma_10, dict(power=0.9)),
     (theory.theorem_1, dict(estimator=backwards)),
     (theory.theorem_2, dict(estimator=backwards)),
     (theory.theorem_3, dict(constant=7)),
