@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
 import csv
 import io
 import itertools
@@ -184,8 +183,10 @@ def _readings(raw: bytes, source: Source) -> Iterator[list[list[float]]]:
 def _numbers(cells: list[str], style: dict[int, str]) -> list[float]:
     numbers = []
     for cell in cells:
-        with contextlib.suppress(ValueError):
+        try:
             numbers.append(float(cell.translate(style)))
+        except ValueError:
+            continue
     return numbers
 
 

@@ -1,5 +1,6 @@
 """The report of theory_checks.py, and that its checks can fail."""
 
+import functools
 import math
 
 import numpy as np
@@ -9,7 +10,16 @@ import kos
 import theory_checks as theory
 from tests.examples import close
 
+REAL_FITS = functools.cache(theory._real_fits)
 
+
+@pytest.fixture
+def real_fits_once(monkeypatch):
+    """They are slow, and the same wherever kos.py is left as it is."""
+    monkeypatch.setattr(theory, "_real_fits", REAL_FITS)
+
+
+@pytest.mark.usefixtures("real_fits_once")
 def test_theory_report_covers_16_claims_and_exits_1_on_a_surprise(capsys, monkeypatch):
     assert theory.main() == 0
     out = capsys.readouterr().out
@@ -89,6 +99,7 @@ BEST_ALPHA = theory.f_tilde(theory.MASS)[0]
     (theory.lemma_10, dict(constant=0.1)),
     (theory.theorem_6, dict(scores=lambda share: theory.Y @ [1, -1])),
 ], ids=lambda value: getattr(value, "__name__", ""))  # fmt: skip
+@pytest.mark.usefixtures("real_fits_once")
 def test_theory_checks_object_to_a_wrong_estimator_or_too_strong_a_claim(check, wrong):
     assert check(**wrong).verdict == theory.FAILS
 
