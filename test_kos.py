@@ -755,7 +755,7 @@ def dense_cv(kernel, gamma, lam=None, rule="lda"):
 def test_cross_validation_matches_a_literal_loop(grid, rule):
     errors, weights = kos.cross_validate(CV.X, CV.Y, FOLDS, Gaussian(0.7), 0.3, grid, **rule)
     literal = [np.hstack(dense_cv(Gaussian(0.7), 0.3, lam, **rule)) for lam in grid or [None]]
-    close(np.c_[errors, weights], literal, 1e-6)  # conjugate gradients stop at 1e-7
+    close(np.c_[errors, weights], literal, 1e-6)
 
 
 def test_cross_validation_breaks_a_tie_as_predict_does():
