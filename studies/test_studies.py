@@ -176,7 +176,7 @@ def test_the_lessons_are_drawn_and_reported_on_a_console_of_any_code_page(fits, 
         ("--only climate", "Not found: pop_failures.dat"),
         ("--data nowhere", "nowhere is not a folder"),
         ("--data .", "holds none of the data files"),
-        ("--data wrong", "no rows of numbers"),
+        ("--data wrong", "2 found, 5 expected"),
         ("--only model1 --out wrong/transfusion.data", "transfusion.data"),
     ],
 )
