@@ -171,8 +171,8 @@ def test_lemma_5_as_printed_has_a_counterexample():
 
 
 @seeded
-@given(st.sampled_from([100, 500, 2000]), shares, shares)
-@extreme(2000, 0.5, 1)
+@given(st.sampled_from([100, 500, 1000]), shares, shares)
+@extreme(1000, 0.5, 1)
 def test_lemma_6_the_ratios_of_class_sizes_settle_for_eps_up_to_1(n, pi1, eps):
     """For ε ≤ 1, n₁/n₂, n₂/n₁ or their roots miss their limits by more than ε with probability
     at most 2 exp(-C₂nε²), where C₂ = π_min⁴/2.

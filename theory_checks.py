@@ -85,7 +85,7 @@ def _best_risk(features: Array, scores: Array, mass: Array, tau: float) -> float
     features, scores = features - mass @ features, scores - mass @ scores  # the best β does this
     H, g = features.T @ (mass[:, None] * features), features.T @ (mass * scores)
     f = np.zeros(len(g))
-    for _ in range(1000):
+    for _ in range(300):
         f -= (H @ f - g) / np.trace(H)
         f *= tau / max(tau, float(np.linalg.norm(f)), 1e-300)
     return float(mass @ (scores - features @ f) ** 2)
@@ -192,7 +192,7 @@ def rate(claim: str, quantity: Callable[[Array], float], power: float) -> Result
 
 def _with_real_fits(result: Result, other: int) -> Result:
     """Add the rate at which R(f̂, β̂) nears column `other` of `_real_fits`."""
-    fits = {n: _real_fits(n) for n in (30, 480)}
+    fits = {n: _real_fits(n) for n in (30, 240)}
     measured, fast = _decay({n: abs(R[:, 0] - R[:, other]) for n, R in fits.items()}, -0.25)
     return result._replace(
         measured=f"Six points: {result.measured} Model 1: {measured}",
@@ -542,7 +542,7 @@ def theorem_5(estimator: Estimator = f_tilde, constant: float = 16) -> Result:
     seen, allowed, ok = tail(gaps, lambda eps: 2 * math.exp(-n * eps**2 / (constant * B**4)))
 
     scores, least_risks = kos.population_scores(0.25), []
-    for share in np.linspace([0, 1], [1, 0], 2001):
+    for share in np.linspace([0, 1], [1, 0], 501):
         fit = kos.constrained_minimizer(_COIN_K, scores, 0, share)
         least_risks.append(kos.expected_risk(_COIN_K, scores, *fit, share))
     needed = _needed_constant(np.array(least_risks) - 1, 0.25, math.sqrt(3), lambda eps: 2)

@@ -61,6 +61,8 @@ def test_lemma_6_is_called_false_only_for_large_eps():
 ])  # fmt: skip
 def test_the_report_objects_to_an_error_in_kos(name, spoil, claim, monkeypatch, capsys):
     right = getattr(kos, name)
+    if name == "constrained_minimizer":  # the real fits do not call it
+        monkeypatch.setattr(theory, "_real_fits", REAL_FITS)
     monkeypatch.setattr(kos, name, lambda *args, **keywords: spoil(right(*args, **keywords)))
     assert theory.main([claim]) == 1 and "(UNEXPECTED" in capsys.readouterr().out
 
