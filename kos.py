@@ -108,7 +108,7 @@ class Gaussian:
     sigma2: float
 
     def __call__(self, X: np.ndarray, Z: np.ndarray) -> np.ndarray:
-        return np.exp(_squared_distances(X, Z, scale=self.sigma2) / -self.sigma2)
+        return np.exp(-_squared_distances(X, Z, scale=self.sigma2) / self.sigma2)
 
     def gradient(self, X: np.ndarray, w: np.ndarray, c: np.ndarray, K: np.ndarray) -> np.ndarray:
         """Σ_l c_l ∇_w k(w x_i, w x_l), (n, p), by ∂k/∂w_k = -2 w_k (x_k - z_k)² k / σ²."""
