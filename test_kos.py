@@ -119,8 +119,8 @@ def test_lemma_3_the_ridge_bounds_the_norm_of_the_fit(case):
 
 
 def test_lemma_2_and_the_halved_bounds_of_lemma_3_are_attained():
-    y = np.array([1.0, -1.0])
-    K = np.outer(y, y)  # κ = 1, and ‖f‖ = 1 / (1 + γ)
+    case = coin_problem(gamma=1)  # κ = 1, and ‖f‖ = 1 / (1 + γ)
+    K, y = case.K, case.y
     close(kos.rkhs_norm(K, kos.solve_alpha(K, y, 1, eps=0)), 1 / 2)
     close(1e6 * kos.rkhs_norm(K, kos.solve_alpha(K, y, 1e6, eps=0)), 1, 2e-6)
     close(2e6 * kos.solve_alpha(K, y, 1e6, eps=0), y, 2e-6)

@@ -334,9 +334,13 @@ def lemma_6(
     then for eps = n/4, where we count only samples that hold both classes.
     """
     c2_for_small, c2_for_large = [], []
+    limits = np.abs(kos.population_scores(PI1))
     for n in (10, 100, 1000):
-        c2_for_small += [_largest_c2(n, eps, empty_class=math.inf) for eps in (0.1, 0.3, 1)]
-        c2_for_large.append(_largest_c2(n, large_eps(n), empty_class=0))
+        labels = (np.repeat(np.eye(2), [n1, n - n1], axis=0) for n1 in range(1, n))
+        roots = np.abs([kos.optimal_scores(sample) for sample in labels])  # √(n₂/n₁), √(n₁/n₂)
+        miss = np.maximum(abs(roots - limits), abs(roots**2 - limits**2)).max(axis=1)
+        c2_for_small += [_largest_c2(miss, eps, empty_class=math.inf) for eps in (0.1, 0.3, 1)]
+        c2_for_large.append(_largest_c2(miss, large_eps(n), empty_class=0))
     small, (first, second, third) = min(c2_for_small), c2_for_large
     vanishes = third < second / 10 < first / 100
     return Result(
@@ -349,12 +353,9 @@ def lemma_6(
     )
 
 
-def _largest_c2(n: int, eps: float, empty_class: float) -> float:
+def _largest_c2(miss: Array, eps: float, empty_class: float) -> float:
     """The largest C₂ with P(miss > ε) ≤ 2 exp(-C₂ n ε²). `empty_class` is the miss without one."""
-    labels = (np.repeat(np.eye(2), [n1, n - n1], axis=0) for n1 in range(1, n))
-    roots = np.abs([kos.optimal_scores(sample) for sample in labels])  # √(n₂/n₁), √(n₁/n₂)
-    limits = np.abs(kos.population_scores(PI1))
-    miss = np.maximum(abs(roots - limits), abs(roots**2 - limits**2)).max(axis=1)
+    n = len(miss) + 1
     miss = np.pad(miss, 1, constant_values=empty_class)  # for n₁ = 0, ..., n
     return (math.log(2) - log_binomial(n, PI1, lambda _: miss > eps)) / (n * eps**2)
 
