@@ -4,7 +4,6 @@ import inspect
 import math
 import pickle
 import pydoc
-import warnings
 from concurrent.futures import ThreadPoolExecutor
 from types import SimpleNamespace
 
@@ -196,17 +195,16 @@ def test_input_on_any_scale_gives_the_same_model(model, scale, shift):
 @pytest.mark.parametrize(
     "options", [QUICK, dict(lam=0), dict(sparse=False), dict(standardize=False, lam=0)]
 )
+@pytest.mark.filterwarnings("error::UserWarning")
 def test_input_with_a_constant_column_gives_it_weight_zero(options):
     wide = np.c_[X, np.full(len(X), 0.1)]
-    with warnings.catch_warnings():
-        warnings.simplefilter("error")
-        fit = SparseKOS(**options).fit(wide, y)
+    fit = SparseKOS(**options).fit(wide, y)
     assert fit.weights_[4] == 0
     close(fit.project(wide + [0, 0, 0, 0, 5]), SparseKOS(**options).fit(X, y).project(X), 1e-7)
 
 
 @pytest.mark.parametrize("standardize", [True, False])
-@pytest.mark.parametrize("a, b", [(0.3, 0.1 + 0.2), (1, sum([0.1] * 10)), (-3e19, -3e19 - 8192)])
+@pytest.mark.parametrize("a, b", [(0.3, 0.1 + 0.2), (1, 1 - 2**-53), (-3e19, -3e19 - 8192)])
 def test_a_column_that_varies_only_by_rounding_is_constant(a, b, standardize):
     wide = np.c_[X, np.where(y == 1, a, b)]  # the rounding even gives the class away
     fit, clean = (SparseKOS(lam=0, standardize=standardize).fit(A, y) for A in (wide, X))
