@@ -11,11 +11,12 @@ The report, which includes the docstrings of those functions, is ASCII so that a
 
 from __future__ import annotations
 
+import errno
 import inspect
 import itertools
 import math
+import os
 import re
-import signal
 import sys
 import textwrap
 from collections.abc import Callable, Iterator, Sequence
@@ -631,6 +632,11 @@ def main(names: Sequence[str] = ()) -> int:
 
 
 if __name__ == "__main__":
-    if hasattr(signal, "SIGPIPE"):  # end quietly when the reader does, as `head` will
-        signal.signal(signal.SIGPIPE, signal.SIG_DFL)
-    sys.exit(main(sys.argv[1:]))
+    try:
+        status = main(sys.argv[1:])
+        sys.stdout.flush()
+    except OSError as error:  # end quietly when the reader does, as `head` will
+        if error.errno not in (errno.EPIPE, errno.EINVAL):  # Windows says EINVAL
+            raise
+        os._exit(141)  # a shell's status for a closed pipe
+    sys.exit(status)

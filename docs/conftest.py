@@ -1,5 +1,9 @@
-"""using.md needs scikit-learn and matplotlib. Without them its examples are left out."""
+"""using.md needs scikit-learn and matplotlib. Without them its examples skip."""
 
-from importlib.util import find_spec
+import pytest
 
-collect_ignore = [] if find_spec("sklearn") and find_spec("matplotlib") else ["using.md"]
+
+def pytest_runtest_setup(item):
+    if item.name == "using.md":
+        pytest.importorskip("sklearn")
+        pytest.importorskip("matplotlib")

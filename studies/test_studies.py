@@ -2,6 +2,7 @@
 
 import io
 import json
+import os
 import subprocess
 import sys
 import time
@@ -160,6 +161,10 @@ def test_the_further_fall_from_flipped_noise_weights_is_the_gain_of_removing_the
 
 
 def test_the_lessons_are_drawn_and_reported_on_a_console_of_any_code_page(fits, monkeypatch):
+    try:
+        os.fsencode("結果")
+    except UnicodeEncodeError:
+        pytest.skip("this locale has no file names beyond ASCII")
     monkeypatch.setattr(lessons, "SAMPLES", 1)
     monkeypatch.setattr(lessons, "SMALL_SAMPLES", 1)
     monkeypatch.setattr(sys, "stdout", io.TextIOWrapper(io.BytesIO(), encoding="cp437"))

@@ -19,7 +19,7 @@ each_kernel = pytest.mark.parametrize("kernel", KERNELS, ids=str)
 
 
 def close(actual, expected, tol=1e-10):
-    assert np.shape(actual) == np.shape(expected)
+    assert np.shape(actual) == np.shape(expected) and np.isfinite(expected).all()
     np.testing.assert_allclose(actual, expected, rtol=0, atol=tol * max(1, np.abs(expected).max()))
 
 

@@ -87,4 +87,4 @@ def test_with_metadata_routing_a_pipeline_scores_and_passes_on_what_is_requested
 def test_the_iteration_cap_gives_a_convergence_warning():
     with pytest.warns(exceptions.ConvergenceWarning, match="did not converge") as caught:
         SparseKOS(lam=0.02, max_iter=1).fit(X, y)
-    assert caught[0].filename == __file__
+    assert caught.pop(exceptions.ConvergenceWarning).filename == __file__

@@ -1,6 +1,7 @@
 """python -m validation FILE...: exit 0 if all agree, 1 if one differs, 2 if a file is unusable."""
 
 import argparse
+import errno
 import io
 import os
 import sys
@@ -14,7 +15,9 @@ from validation._check import TOLERANCE
 def _say(text: object, stream: TextIO) -> None:
     try:
         print(text, file=stream, flush=True)
-    except BrokenPipeError:  # the reader has gone, as `head` does; the exit status still counts
+    except OSError as error:  # if the reader has gone, as `head` does, the exit status still counts
+        if error.errno not in (errno.EPIPE, errno.EINVAL):  # Windows says EINVAL
+            raise
         os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
 

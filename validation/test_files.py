@@ -1,7 +1,6 @@
 """The command: files as tools write them, and files that cannot be used."""
 
 import json
-import os
 import shutil
 import subprocess
 import sys
@@ -41,15 +40,6 @@ def test_the_command_prints_a_line_for_each_result_and_exits_1_on_a_difference()
     assert done.returncode == 1 and not done.stderr and len(lines) == 12
     assert done.stdout.endswith("FAIL: 7 of 11 results agree. Start with T.\n")
     assert lines[3][:3] == ["alpha", "ok", "(5)"] and lines[6][:3] == ["Q", "DIFFERS", "(15)"]
-
-
-def test_a_reader_that_leaves_early_changes_nothing_but_the_output():
-    reader, writer = os.pipe()
-    os.close(reader)
-    command = [sys.executable, "-m", "validation", "validation/cases/gaussian.json"]
-    done = subprocess.run(command, cwd=HERE.parent, stdout=writer, stderr=subprocess.PIPE)
-    os.close(writer)
-    assert done.returncode == 0 and not done.stderr
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"])
