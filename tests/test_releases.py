@@ -1,5 +1,6 @@
 """Programs, pickles and case files of a release keep working. See tests/release/make.py."""
 
+import hashlib
 import json
 import pickle
 from pathlib import Path
@@ -9,7 +10,7 @@ import pytest
 
 import kos
 from kos import Polynomial, SparseKOS
-from tests.examples import close
+from tests.examples import ROOT, close
 from tests.release import make
 from validation import check, load
 
@@ -22,7 +23,7 @@ def record(folder):
 
 
 def test_each_release_is_recorded():
-    assert [folder.name for folder in FOLDERS] == ["0.1.0", "0.2.0"]
+    assert [folder.name for folder in FOLDERS] == ["0.1.0", "0.2.0", "0.3.0"]
 
 
 @each_release
@@ -65,13 +66,23 @@ def test_a_released_solution_opens_whole_and_prints(folder):
     assert repr(solution).startswith("Solution(w=[")
 
 
-@pytest.mark.parametrize("path", sorted(FOLDERS[1].glob("cases/*")), ids=lambda path: path.stem)
-def test_a_released_case_passes_with_a_remark_where_it_stopped_early(path):
+REPLACED = sorted(ROOT.glob("tests/release/*/cases/*"))  # the others are still reference cases
+
+
+@each_release
+def test_each_released_case_file_is_stored_unchanged_and_once(folder):
+    files = [*REPLACED, *ROOT.glob("validation/cases/*.json")]
+    stored = [hashlib.sha256(file.read_text().encode()).hexdigest() for file in files]
+    released = (folder / "cases.sha256").read_text().split()[::2]
+    assert {stored.count(digest) for digest in released} == {1}
+
+
+@pytest.mark.parametrize("path", REPLACED, ids=lambda path: path.stem)
+def test_a_replaced_case_passes_with_a_remark_where_it_stopped_early(path):
     report = check(load(path))
     remarks = {finding.name: finding.hint for finding in report.findings if finding.hint}
-    early = {"negative-t": ["w_final"], "tuning": ["lambda_errors"]}.get(path.stem, [])
-    assert report.ok and list(remarks) == early
-    assert all("stops early" in remark for remark in remarks.values())
+    early = {"negative-t": "w_final", "tuning": "lambda_errors"}[path.stem]
+    assert report.ok and list(remarks) == [early] and "stops early" in remarks[early]
 
 
 def test_a_program_may_build_a_solution_or_copy_a_model_as_in_version_0_1():

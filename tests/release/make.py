@@ -1,7 +1,8 @@
 """Record the signatures, some tuned fits and two pickles of a release, into the given folder.
 
 With that release's kos.py on the path: python make.py FOLDER. Never rewrite an existing folder.
-Then copy that release's validation/cases into it. Those of 0.1.0 are among those of 0.2.0.
+Then, in that release's validation/cases: sha256sum *.json > FOLDER/cases.sha256. Each case file is
+stored once, so before you change one of those, copy it to FOLDER/cases.
 """
 
 import inspect
