@@ -601,15 +601,17 @@ def _plain_kos(
 def _halved_steps(w: np.ndarray, w_full: np.ndarray, T: np.ndarray) -> Any:
     """The weights that the line search tries: w_full, then halfway back to w, and so on.
 
-    A weight whose column of T is zero does nothing for the fit, so it takes its full step, to 0.
-    If none of 20 tries helps, the last resort is to stay at w.
+    A halved step puts a weight that would change sign at 0. Otherwise a weight that belongs at 0
+    would hop about it for ever. A weight whose column of T is zero does nothing for the fit, so
+    it takes its full step, to 0. If none of 20 tries helps, the last resort is to stay at w.
     """
     if np.array_equal(w_full, w):  # there is no step to take
         return
-    start = np.where(T.any(axis=0), w, w_full)
-    for _ in range(20):
-        yield w_full
-        w_full = (start + w_full) / 2
+    yield w_full
+    start, halved = np.where(T.any(axis=0), w, w_full), w_full
+    for _ in range(19):
+        halved = (start + halved) / 2
+        yield np.where(halved * w < 0, 0.0, halved)
     yield w
 
 

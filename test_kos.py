@@ -632,9 +632,11 @@ def test_algorithm_1_matches_a_literal_transcription(kernel, line_search):
         (K, alpha, obj), live, goal = state(w), w != 0, np.zeros(3)
         Q, beta = dense_Q_beta(dense_T(kernel, case.X, w, alpha), K, case.y, alpha, w, gamma)
         goal[live] = lasso_by_enumeration(Q[live][:, live], beta[live], lam)
-        while line_search and state(goal)[2] > obj:
+        tried = goal
+        while line_search and state(tried)[2] > obj:
             goal = (w + goal) / 2
-        w = goal
+            tried = np.where(np.sign(goal) == np.sign(w), goal, 0)
+        w = tried
         path.append(w)
         objectives.append(state(w)[2])
     options = dict(eps=0.01, tol=0, max_iter=4, line_search=line_search)

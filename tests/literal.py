@@ -27,6 +27,11 @@ def cauchy(X, Z):
     return 1 / (1 + ((X[:, None] - Z) ** 2).sum(axis=2))
 
 
+def laplacian(X, Z):
+    """Another, with a kink where a weight is 0. A root, unlike `abs`, allows complex steps."""
+    return np.exp(-np.sqrt((X[:, None] - Z) ** 2).sum(axis=2) / 3)
+
+
 def dense_K(kernel, X, Z, w=1):
     return np.array([[k(kernel, w * x, w * z) for z in Z] for x in X])
 
@@ -96,12 +101,13 @@ def violation(Q, beta, lam, w):
     return steepest_descent(Q @ w - beta, lam / 2, w)
 
 
+def least_objective(kernel, X, Y, w, gamma, lam=0, eps=1e-5):
+    """(13) at this w and the best α: what (12) minimises over w."""
+    K, y = dense_K(kernel, X, X, w), dense_scores(Y)
+    return dense_objective(K, y, dense_alpha(K, y, gamma, eps), w, gamma, lam, eps)
+
+
 def slope_of_12(kernel, X, Y, w, gamma, eps=1e-5):
-    """The gradient in w of (13) at the best α, without λ‖w‖₁. By complex steps: no T, Q or β."""
-
-    def smooth_part(w):
-        K = dense_K(kernel, X, X, w)
-        return dense_objective(K, y, dense_alpha(K, y, gamma, eps), w, gamma, 0, eps)
-
-    y = dense_scores(Y)
-    return np.array([smooth_part(w + 1e-30j * e).imag for e in np.eye(len(w))]) * 1e30
+    """The gradient of that in w, without λ‖w‖₁. By complex steps: no T, Q or β."""
+    steps = w + 1e-30j * np.eye(len(w))
+    return np.imag([least_objective(kernel, X, Y, v, gamma, 0, eps) for v in steps]) * 1e30

@@ -13,6 +13,8 @@ from tests.literal import (
     cauchy,
     dense_alpha,
     dense_CKC,
+    laplacian,
+    least_objective,
     slope_of_12,
     steepest_descent,
     violation,
@@ -24,18 +26,39 @@ seeds = st.integers(0, 10**6)
 
 @pytest.mark.parametrize(
     "kernel",
-    [Gaussian(2), Polynomial(2), Sigmoid(0.1, 0), cauchy],
-    ids=["gaussian", "polynomial", "sigmoid", "own"],
+    [Gaussian(2), Polynomial(2), Sigmoid(0.1, 0), cauchy, laplacian],
+    ids=["gaussian", "polynomial", "sigmoid", "own", "kinked"],
 )
 @seeded
-@given(seeds, powers(-1, 1), powers(-3, -1))
+@given(seeds, powers(-1, 1), powers(-4, -1))
 def test_where_algorithm_1_says_converged_w_is_stationary_for_12(kernel, seed, gamma, lam):
-    """γ ≥ 0.1 keeps (4) convex for this sigmoid kernel. With ε > 0 nothing would."""
+    """And a weight that belongs at 0 is exactly 0: removing a small one would raise Obj.
+
+    γ ≥ 0.1 keeps (4) convex for this sigmoid kernel. With ε > 0 nothing would.
+    """
     e, eps = example(n=8, seed=seed), 0 if isinstance(kernel, Sigmoid) else 1e-5
     fit = kos.sparse_kos(e.X, e.Y, kernel, gamma, lam, eps=eps, tol=1e-12, max_iter=60)
+    at_the_end = least_objective(kernel, e.X, e.Y, fit.w, gamma, lam, eps)
+    for k in np.flatnonzero((fit.w != 0) & (abs(fit.w) < 0.01)):
+        without_k = fit.w * (np.arange(3) != k)
+        assert least_objective(kernel, e.X, e.Y, without_k, gamma, lam, eps) > at_the_end
     assume(fit.converged)
     slope = slope_of_12(kernel, e.X, e.Y, fit.w, gamma, eps)
-    assert steepest_descent(slope, lam, fit.w.round(6)) <= 1e-4  # halving may only approach 0
+    slope[fit.w == 0] = 0  # as it is, except at a kink: a feature that is removed never returns
+    w = np.where(abs(fit.w) > 1 - 1e-6, np.sign(fit.w), fit.w)  # halving may only approach ±1
+    assert steepest_descent(slope, lam, w) <= 1e-4
+
+
+def test_noise_weights_end_at_exactly_zero_at_a_small_lambda():
+    fit = SparseKOS(lam=0.0003).fit(*kos.simulate_model_2(0, n=200))
+    assert fit.weights_.tolist() == [1, 0, 1, 1, 0, 0, 0, 0, 0, 0]
+
+
+def test_noise_weights_end_at_exactly_zero_at_a_kink():
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(80, 3))
+    y = X[:, 0] + 0.3 * rng.normal(size=80) > 0
+    assert SparseKOS(laplacian, lam=0.02).fit(X, y).weights_.tolist() == [1, 0, 0]
 
 
 @seeded
@@ -103,6 +126,11 @@ def test_the_line_search_tries_20_steps_and_halves_no_weight_that_does_nothing()
     T = np.array([[0, 0], [1, 0]])
     tries = list(kos._halved_steps(np.ones(2), np.array([-1.0, 0]), T))
     close(tries, [[1 - 2 / 2**i, 0] for i in range(20)] + [[1, 1]])
+
+
+def test_only_a_halved_step_stops_a_weight_at_zero_and_the_halving_goes_on_from_beyond():
+    tries = list(kos._halved_steps(np.array([0.25, -0.5]), np.array([-1.0, 1]), np.eye(2)))
+    close(tries[:4], [[-1, 1], [0, 0], [0, -0.125], [0.09375, -0.3125]])
 
 
 def test_the_start_that_all_lambdas_share_changes_no_run():

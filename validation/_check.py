@@ -1,7 +1,7 @@
 """Judge each result from the user's own earlier results."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -14,15 +14,11 @@ from validation._hints import FACTOR, ROUNDED, Difference
 from validation._json import CaseError, place
 from validation._read import parse
 from validation._report import Finding, Report
-from validation._stages import RUNS, STAGES, Inputs, Results, attempt, version_0_2
+from validation._stages import RUNS, STAGES, Inputs, Results, attempt, simpler_line_searches
 
 TOLERANCE = 1e-7
 SIGNED = ["alpha", "P", "T", "alpha_final"]  # these change sign with θ
 MORE_DIGITS = "the numbers look rounded: write at least 15 digits (in R, digits = NA)"
-STOPS_EARLY = (
-    "it follows the line search of kos 0.2, which stops early: also halve a step that lowers (14) "
-    "by more than tol, but not (13)"
-)
 
 
 def check(case: Mapping[str, Any], tol: float = TOLERANCE) -> Report:
@@ -108,13 +104,17 @@ class _Judge:
             hint = "it cannot be computed from your earlier results"
             return Finding(name, False, STAGES[name].equation, math.inf, "", hint)
         finding = self._compare(name, value, expected, self.results)
-        if name in RUNS and finding.error > finding.allowed:
-            old = Results(replace(self.inputs, code=version_0_2()), self.given)
-            if (stopped := attempt(lambda _, results: results[name], old)) is not None:
-                early = self._compare(name, value, stopped, old)
-                if early.ok and (early.error < finding.error or not finding.ok):
-                    return replace(early, hint=STOPS_EARLY)
+        if name in RUNS and (finding.error > finding.allowed or value[expected == 0].any()):
+            passed = [finding] * finding.ok + list(self._by_simpler_line_searches(name, value))
+            finding = min(passed, key=lambda each: round(each.error, 7), default=finding)
         return finding if finding.ok else self._explained(finding, value, expected)
+
+    def _by_simpler_line_searches(self, name: str, value: Array) -> Iterator[Finding]:
+        for remark, code in simpler_line_searches().items():
+            theirs = Results(replace(self.inputs, code=code), self.given)
+            expected = attempt(lambda _, results: results[name], theirs)
+            if expected is not None and (found := self._compare(name, value, expected, theirs)).ok:
+                yield replace(found, hint=remark)
 
     def _explained(self, finding: Finding, value: Array, expected: Array) -> Finding:
         name, allowed = finding.name, finding.allowed

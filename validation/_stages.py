@@ -4,7 +4,7 @@ import functools
 import importlib.util
 import inspect
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -35,7 +35,7 @@ class Inputs:
 
 
 def changed(**functions: Any) -> Any:
-    """A copy of the module kos in which these public functions are replaced."""
+    """A copy of the module kos in which these functions are replaced."""
     spec: Any = kos.__spec__
     module = importlib.util.module_from_spec(spec)
     spec.loader.exec_module(module)
@@ -43,10 +43,25 @@ def changed(**functions: Any) -> Any:
     return module
 
 
+def _steps_across_zero(w: Array, w_full: Array, T: Array) -> Iterator[Array]:
+    """Plain halving, in which a weight may change sign."""
+    start = np.where(T.any(axis=0), w, w_full)
+    for halvings in range(20):
+        yield start + (w_full - start) / 2**halvings
+    yield w
+
+
 @functools.cache
-def version_0_2() -> Any:
-    """Its line search took any step that did not raise (13), as ours does if (14) promises 0."""
-    return changed(weight_objective=lambda *arguments: 0.0)
+def simpler_line_searches() -> dict[str, Any]:
+    """kos with each of the two simpler rules that pass, under the remark that it gets."""
+    at_zero = "in a halved step, put a weight that would change sign at 0"
+    level = "also halve a step that lowers (14) by more than tol, but not (13)"
+    plain = changed(_halved_steps=_steps_across_zero)
+    only_on_a_rise = changed(_halved_steps=_steps_across_zero, weight_objective=lambda *_: 0.0)
+    return {
+        f"your line search lets a weight hop about 0: {at_zero}": plain,
+        f"your line search stops early: {level}; and {at_zero}": only_on_a_rise,
+    }
 
 
 class Results:

@@ -128,7 +128,7 @@ def test_a_descent_that_stopped_early_is_called_so():
     assert not findings(inputs, {"w_next": 0.9 * early})["w_next"].unsure
 
 
-def test_the_line_search_of_version_0_2_passes_with_a_remark():
+def test_a_line_search_that_only_forbids_a_rise_passes_with_a_remark():
     inputs, results = case("level-step")
     assert results["w_next"] == [1, -1, 1] and results["w_final"] == [1, 0, 1]
     for stopped in ({"w_final": [1, -1, 1]}, {"alpha_final": results["alpha"]}):

@@ -76,14 +76,17 @@ class Port:
             Q, beta = now["Q"], now["beta"]
             v = self.descend(Q, beta, lam, w)
             back = self.rule(w * now["T"].any(axis=0), halves_idle_weight=w)
-            for _ in range(self.rule(20, two_tries=2)):
+            unclipped = v
+            for tried in range(self.rule(20, two_tries=2)):
+                first = self.rule(1, clips_the_full_step=0, crosses_zero=99, only_on_a_rise=99)
+                v = np.where((tried >= first) & (np.sign(unclipped) == -np.sign(w)), 0, unclipped)
                 new = self.fit(X, y, v, sigma2, gamma, lam, eps)
                 fall = now["objective"] - new["objective"]
                 old_14, new_14 = (u @ Q @ u / 2 - beta @ u + lam / 2 * abs(u).sum() for u in (w, v))
-                level = self.rule(fall <= tol < old_14 - new_14, version_0_2=False)
+                level = self.rule(fall <= tol < old_14 - new_14, only_on_a_rise=False)
                 if not (self.rule(search, always_searches=True) and (fall < 0 or level)):
                     break
-                v = back + (v - back) / self.rule(2, thirds_the_step=3)
+                unclipped = back + (unclipped - back) / self.rule(2, thirds_the_step=3)
             else:
                 break
             w, now = v, new
@@ -227,7 +230,7 @@ def on_case(name, last=None, **how):
 
 @pytest.mark.parametrize("name", sorted(path.stem for path in CASES.glob("*.json")))
 def test_the_right_port_passes_every_case(name):
-    assert [f.name for f in on_case(name) if not f.ok or "stops early" in f.hint] == []
+    assert [f.name for f in on_case(name) if not f.ok or "line search" in f.hint] == []
 
 
 CAUGHT = {  # case -> the first result that differs -> mistakes
@@ -236,6 +239,7 @@ CAUGHT = {  # case -> the first result that differs -> mistakes
         "w_next": "keeps_idle_weight",
         "w_final": "halves_idle_weight no_cap thirds_the_step",
     },
+    "across-zero": {"w_final": "clips_the_full_step"},
     "sigmoid": {"w_final": "default_tol default_max_iter signed_change"},
     "zero-and-negative-weights": {"w_final": "starts_from_w"},
     "negative-t": {"stabilization_gamma": "t_not_clipped"},
@@ -289,10 +293,22 @@ def test_a_broken_rule_fails_at_its_own_stage(mistake, case, stage, monkeypatch)
     assert first.name == stage and not first.unsure
 
 
-def test_the_line_search_of_version_0_2_is_remarked_on():
-    findings = on_case("level-step", mistake="version_0_2")
+@pytest.mark.parametrize("mistake, case, remark", [
+    ("only_on_a_rise", "level-step", "stops early"), ("crosses_zero", "across-zero", "hop about 0"),
+])  # fmt: skip
+def test_a_simpler_line_search_passes_with_a_remark(mistake, case, remark):
+    findings = on_case(case, mistake=mistake)
     assert all(f.ok for f in findings)
-    assert "w_final" in [f.name for f in findings if "stops early" in f.hint]
+    assert [f.name for f in findings if remark in f.hint] == ["w_final"]
+
+
+def test_a_weight_left_near_zero_gets_the_remark_though_it_is_within_the_allowed_error():
+    rng = np.random.default_rng(78)  # the second weight ends at -0.002
+    X = rng.normal(size=(10, 3)).round(1)
+    y = 1 + (X[:, 0] + 0.4 * rng.normal(size=10) > 0)
+    inputs = dict(X=X, X_new=X, y=y, w=np.ones(3), sigma2=2, gamma=0.2, lam=0.002)
+    (found,) = judged(inputs, ["w_final"], mistake="crosses_zero")
+    assert found.ok and "hop about 0" in found.hint
 
 
 def test_a_match_of_error_counts_is_offered_only_as_a_guess():
