@@ -7,9 +7,9 @@ Part 1 is the paper, section by section. Read `optimal_scores`, `Gaussian`, `sol
 `projection` first (plain KOS), then `linearized_T`, `update_weight` and `sparse_kos`
 (Algorithm 1). Part 2 is `SparseKOS`, a classifier that tunes itself; `python kos.py` runs it.
 Part 3, which you can skip, wraps the public functions of part 1 as the file loads, so that they
-take lists and refuse bad input.
+take lists and refuse bad input. If they refuse an edit of yours, delete the file's last loop.
 
-Part 1 runs without the rest. Copy any function as it is, with those that it names and the imports
+Part 1 runs without the rest. Copy any function as it is, with what it names and the imports
 below, and give it numpy arrays of floats. Or edit it in place: its docstring names any other
 function that must change with it. MIT licence.
 
@@ -33,7 +33,6 @@ import math
 import numbers
 import re
 import sys
-import threading
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, is_dataclass, replace
@@ -155,32 +154,9 @@ class Sigmoid:
         return 2 * w * X * ((c * slope) @ X)
 
 
-def _squared_distances(X: np.ndarray, Z: np.ndarray, scale: float) -> np.ndarray:
-    """‖x_i - z_j‖², (m, n), to within about 1e-11 scale. With scale 0, equal rows give exactly 0.
-
-    Multiplying the square out is fast, but long vectors then cancel digits. So we measure from
-    a point of the data, and subtract row by row if they are still long, as for a narrow kernel.
-    """
-    U, V = X - Z[0], Z - Z[0]
-    uu, vv = np.einsum("ik,ik->i", U, U), np.einsum("jk,jk->j", V, V)
-    if vv.max() >= 1e5 * scale:
-        return np.array([((x - Z) ** 2).sum(axis=1) for x in X])
-    distances = -2 * U @ V.T
-    distances += uu[:, None]
-    distances += vv
-    return distances
-
-
-def _summed_squares(c: np.ndarray, K: np.ndarray, X: np.ndarray, scale: float) -> np.ndarray:
-    """Σ_l c_l K_il (x_ik - x_lk)², (n, p), by the same two routes as `_squared_distances`."""
-    U = X - X[0]
-    if (U**2).max() >= 1e5 * scale:
-        return np.array([(c * K[i]) @ (X[i] - X) ** 2 for i in range(len(X))])
-    c = c[:, None]
-    return U**2 * (K @ c) - 2 * U * (K @ (c * U)) + K @ (c * U**2)
-
-
 # ---- Section 2.3: kernel optimal scoring ----------------------------------------------------
+
+EPS = 1e-5  # the paper's ε, below (4). Cross-validation uses 0 instead: see `cross_validate`.
 
 
 def centered_kernel(K: np.ndarray) -> np.ndarray:
@@ -222,7 +198,7 @@ def penalized_risk(K: np.ndarray, y_theta: np.ndarray, alpha: np.ndarray, gamma:
 
 
 def solve_alpha(
-    K: np.ndarray, y_theta: np.ndarray, gamma: float, eps: float = 1e-5,
+    K: np.ndarray, y_theta: np.ndarray, gamma: float, eps: float = EPS,
     *, guess: np.ndarray | None = None,
 ) -> np.ndarray:  # fmt: skip
     """The coefficients α, (n,), of KOS. Equation (5). K is (n, n), y_theta is (n,).
@@ -241,43 +217,6 @@ def solve_alpha(
     d, U = np.linalg.eigh(centered_kernel(K))  # CKC = U diag(d) Uᵀ
     d[np.abs(d) < 1e-15 * np.abs(d).max()] = 0  # anything so small is rounding error
     return U @ (d / (d**2 + n * gamma * (d + eps)) * (U.T @ y_theta))
-
-
-def _solve_ridge(
-    K: np.ndarray, ridge: float, y: np.ndarray, guess: np.ndarray | None
-) -> np.ndarray:
-    """(CKC + ridge I)⁻¹ y: by conjugate gradients from a guess, else by a direct solve.
-
-    A step costs one product with K, and we give up after n/4, about the cost of solving directly.
-    A guess that is right already is returned as it is, so that the same K gives the same Obj.
-    """
-    if guess is not None:
-        x = center(guess)  # x stays centred, and the mean of y is simply divided by the ridge
-        direction = residual = center(y - K @ x) - ridge * x
-        size, goal = residual @ residual, 1e-24 * (y @ y)
-        if size + (ridge * guess.sum() - y.sum()) ** 2 <= 100 * goal:
-            return guess.copy()
-        for _ in range(len(K) // 4):
-            if size <= goal:
-                return x + y.mean() / ridge
-            image = K @ direction
-            image += ridge * direction - image.sum() / len(K)  # (CKC + ridge I) direction
-            step = size / (direction @ image)
-            x, residual = x + step * direction, residual - step * image
-            size, previous = residual @ residual, size
-            direction = residual + size / previous * direction
-    A = centered_kernel(K) + ridge * np.eye(len(K))
-    try:
-        return np.linalg.solve(A, y)
-    except np.linalg.LinAlgError:  # equal rows, and K so large that the ridge rounds away
-        return np.linalg.lstsq(A, y, rcond=None)[0]
-
-
-def _nonzero_eigenpairs(A: np.ndarray, scale: float) -> tuple[np.ndarray, np.ndarray]:
-    """d and U of a symmetric A = U diag(d) Uᵀ, less the d that are rounding error at this scale."""
-    d, U = np.linalg.eigh(A)
-    keep = np.abs(d) > 1e-15 * scale
-    return d[keep], U[:, keep]
 
 
 # ---- Section 2.4: classifying a new point ---------------------------------------------------
@@ -396,20 +335,6 @@ def constrained_minimizer(
     return alpha, float(mass @ (y_theta - K @ alpha))
 
 
-def _least_gamma(d: np.ndarray, z: np.ndarray, tau: float) -> float:
-    """The least γ with ‖f‖² = Σ d z² / (d + γ)² ≤ τ², by bisection."""
-    if tau == 0:
-        return np.inf
-    low, high = 0.0, np.sqrt(np.abs(d) @ z**2) / tau
-    for _ in range(100):
-        gamma = (low + high) / 2
-        if d @ (z / (d + gamma)) ** 2 > tau**2:
-            low = gamma
-        else:
-            high = gamma
-    return high
-
-
 # ---- Section 4: sparse kernel optimal scoring -----------------------------------------------
 
 
@@ -425,14 +350,14 @@ def weighted_kernel(kernel: "Kernel", X: np.ndarray, Z: np.ndarray, w: np.ndarra
 
 def objective(
     K: np.ndarray, y_theta: np.ndarray, alpha: np.ndarray, w: np.ndarray,
-    gamma: float, lam: float, eps: float = 1e-5,
+    gamma: float, lam: float, eps: float = EPS,
 ) -> float:  # fmt: skip
     """Obj(w, α): equation (13), which (12) minimises over |w_k| ≤ 1. K is K_w, (n, n).
 
         ‖Yθ - CK_wCα‖² / n + λ ‖w‖₁ + γ αᵀ(CK_wC + εI)α
 
-    This only judges a step. To change the penalty on w, edit `update_weight` too; to change
-    another term, `solve_alpha`, `linearized_Q` and `linearized_beta`.
+    This only judges a step. To change the penalty on w, start at `update_weight`; to change
+    another term, edit `solve_alpha`, `linearized_Q` and `linearized_beta` too.
     """
     fitted = fitted_values(K, alpha)
     risk = ((y_theta - fitted) ** 2).sum() / len(K)
@@ -458,7 +383,7 @@ def weight_objective(Q: np.ndarray, beta: np.ndarray, lam: float, w: np.ndarray)
 
         wᵀQw / 2 - βᵀw + λ ‖w‖₁ / 2,  with Q (p, p), and β and w (p,)
 
-    It only helps the line search to see an overshoot. The step comes from `update_weight`.
+    It only helps the line search to see an overshoot. Its penalty must be that of `update_weight`.
     """
     return float(w @ Q @ w / 2 - beta @ w + lam / 2 * np.abs(w).sum())
 
@@ -500,7 +425,9 @@ def update_weight(Q: np.ndarray, beta: np.ndarray, lam: float, w: np.ndarray, k:
 
         w_k = S_{λ/2}(β_k - Σ_{i≠k} Q_ki w_i) / Q_kk,  clipped to [-1, 1]
 
-    If you change the penalty, edit `objective` too: the line search refuses steps that raise it.
+    If you change the penalty, as to a λ for each feature, edit `objective` and `weight_objective`,
+    by which the line search judges a step, and `lambda_max`, where the grid of λ ends. Another box
+    needs no other edit. After either, `_jump` aims amiss: edit it too, or allow more sweeps.
     """
     others = Q[k] @ w - Q[k, k] * w[k]
     shrunk = soft_threshold(beta[k] - others, lam / 2)
@@ -519,13 +446,13 @@ def coordinate_descent(
     """
     w = w.copy()
     for sweep in range(1, max_sweeps + 1):
+        if 2 < sweep <= 20:  # a short cut, early on only, so that (16) has the last word
+            _jump(Q, beta, lam, w)
         before = w.copy()
         for k in range(len(w)):
             w[k] = update_weight(Q, beta, lam, w, k)
         if np.abs(w - before).max() <= tol:
             break
-        if sweep % 2 == 0 and sweep <= max_sweeps / 2:  # a short cut; (16) has the last word
-            _jump(Q, beta, lam, w, moved=w != before)
     return w
 
 
@@ -548,7 +475,7 @@ class Solution:
 
 def sparse_kos(
     X: np.ndarray, Y: np.ndarray, kernel: "Kernel", gamma: float, lam: float,
-    *, eps: float = 1e-5, tol: float = 1e-5, max_iter: int = 200,
+    *, eps: float = EPS, tol: float = 1e-5, max_iter: int = 200,
     w0: np.ndarray | None = None, line_search: bool = True, _start: Any = None,
 ) -> Solution:  # fmt: skip
     """Algorithm 1: solve (12) by turns in α and in w, from w0 = 1. X is (n, p), Y is (n, 2).
@@ -588,7 +515,7 @@ def sparse_kos(
 
 
 def _plain_kos(
-    X: np.ndarray, Y: np.ndarray, kernel: "Kernel", gamma: float, eps: float = 1e-5,
+    X: np.ndarray, Y: np.ndarray, kernel: "Kernel", gamma: float, eps: float,
     w0: np.ndarray | None = None,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:  # fmt: skip
     """w = 1, K_w and α: the start of Algorithm 1, and the whole of KOS without selection."""
@@ -613,59 +540,6 @@ def _halved_steps(w: np.ndarray, w_full: np.ndarray, T: np.ndarray) -> Any:
         halved = (start + halved) / 2
         yield np.where(halved * w < 0, 0.0, halved)
     yield w
-
-
-def _has_gradient(kernel: Any) -> bool:
-    """Whether it has a `gradient`, and not just that of a parent whose `__call__` it replaced."""
-    for owner in [kernel, *type(kernel).__mro__]:
-        if defined := {"gradient", "__call__"} & set(getattr(owner, "__dict__", ())):
-            return "gradient" in defined
-    return False
-
-
-def _dK_dw(kernel: "Kernel", X: np.ndarray, w: np.ndarray, k: int) -> np.ndarray:
-    """∂K_w/∂w_k, (n, n), by central differences, for a kernel with no `gradient` method."""
-    h = 1e-5
-    step = h * (np.arange(len(w)) == k)
-    change = weighted_kernel(kernel, X, X, w + step) - weighted_kernel(kernel, X, X, w - step)
-    return change / (2 * h)
-
-
-def _jump(Q: np.ndarray, beta: np.ndarray, lam: float, w: np.ndarray, moved: np.ndarray) -> None:
-    """Take the weights that have just moved, together and in place, to where (16) is heading.
-
-    Correlated features can need millions of sweeps. But between its walls, 0 and ±1, the update
-    is linear, so one solve finds its fixed point. A weight that meets a wall on the way stays
-    there. We learn the walls and slopes by calling `update_weight`, and so follow any edit to it.
-    """
-    free = np.flatnonzero(moved & (w != 0) & (Q.diagonal() > 1e-200))
-
-    def updated(beta: np.ndarray) -> np.ndarray:
-        return np.array([update_weight(Q, beta, lam, w, k) for k in free.tolist()])
-
-    if not 0 < len(free) <= 200:  # with more, the solves cost more than they save
-        return
-    low, target, high = updated(beta - 1e30), updated(beta), updated(beta + 1e30)
-    low[(low < 0) & (w[free] > 0)] = 0
-    high[(high > 0) & (w[free] < 0)] = 0
-    nudge = np.zeros(len(w))
-    nudge[free] = np.copysign(Q[free, free] / 16, (low + high) / 2 - target)  # away from the walls
-    slope = (updated(beta + nudge) - target) / nudge[free]
-    J = slope[:, None] * Q[free][:, free]  # the derivative of w - target in w
-    np.fill_diagonal(J, 1 + 1e-12)  # Q may be singular
-    gap, moving = target - w[free], (low < target) & (target < high)
-    while moving.any():
-        step = np.zeros(len(free))
-        step[moving] = np.linalg.solve(J[moving][:, moving], gap[moving])
-        wall = np.where(step > 0, high, low)
-        overshoot = np.abs(step) / (np.abs(wall - w[free]) + 1e-100)
-        first = overshoot.argmax()
-        step /= max(overshoot[first], 1)
-        w[free] = (w[free] + step).clip(low, high)  # rounding must not carry one past its wall
-        if not overshoot[first] > 1:
-            return
-        w[free[first]], moving[first] = wall[first], False
-        gap -= J @ step
 
 
 # ---- Section 5: choosing σ², γ and λ --------------------------------------------------------
@@ -721,7 +595,8 @@ def lambda_max(beta: np.ndarray) -> float:
 
         λ_max = 2 ‖β‖_∞
 
-    It speaks of one step only: Algorithm 1 can reach w = 0 at a smaller λ.
+    It speaks of one step only: Algorithm 1 can reach w = 0 at a smaller λ. And it rests on the
+    threshold λ/2 in `update_weight`: if you change that, edit this too.
     """
     return 2 * np.abs(beta).max()
 
@@ -842,21 +717,9 @@ def _gamma_by_rule(X: np.ndarray, Y: np.ndarray, kernel: "Kernel", gamma: float 
 
 def _first_beta(X: np.ndarray, Y: np.ndarray, kernel: "Kernel", gamma: float) -> np.ndarray:
     """The β of (15) in the first step of Algorithm 1, at w = 1."""
-    w, K, alpha = _plain_kos(X, Y, kernel, gamma)
+    w, K, alpha = _plain_kos(X, Y, kernel, gamma, EPS)
     T = linearized_T(kernel, X, w, alpha, K)
     return linearized_beta(T, K, Y @ optimal_scores(Y), alpha, w, gamma)
-
-
-def _training_projections(K: np.ndarray, alpha: np.ndarray) -> np.ndarray:
-    """P(x_i) = CKCα, or zeros if it is only rounding error, which LDA would scale up."""
-    P = fitted_values(K, alpha)
-    rounding = 1e-15 * np.abs(np.diag(K)).max() * np.abs(alpha).sum()
-    return P if np.abs(P).max() > rounding else np.zeros(len(P))
-
-
-def _generator(rng: Any) -> Any:
-    """A numpy generator from a seed. A generator, of the new or the old kind, is left as it is."""
-    return rng if isinstance(rng, np.random.RandomState) else np.random.default_rng(rng)
 
 
 # ---- Section 6: the simulated models --------------------------------------------------------
@@ -887,10 +750,140 @@ def simulate_model_2(rng: Any, n: int = 400) -> tuple[np.ndarray, np.ndarray]:
     return X, np.where(x3 + np.sin(x4 + x1) < x2**2, 1, 2)
 
 
+# ---- Numerical devices, which you can skip --------------------------------------------------
+#
+# These are not in the paper. They keep its equations accurate and quick, and overrule none.
+
+
+def _squared_distances(X: np.ndarray, Z: np.ndarray, scale: float) -> np.ndarray:
+    """‖x_i - z_j‖², (m, n), to within about 1e-11 scale. With scale 0, equal rows give exactly 0.
+
+    Multiplying the square out is fast, but long vectors then cancel digits. So we measure from
+    a point of the data, and subtract row by row if they are still long, as for a narrow kernel.
+    """
+    U, V = X - Z[0], Z - Z[0]
+    uu, vv = np.einsum("ik,ik->i", U, U), np.einsum("jk,jk->j", V, V)
+    if vv.max() >= 1e5 * scale:
+        return np.array([((x - Z) ** 2).sum(axis=1) for x in X])
+    left = np.column_stack([uu, -2 * U, np.ones(len(U))])
+    right = np.column_stack([np.ones(len(V)), V, vv])
+    distances = left @ right.T  # ‖u‖² - 2⟨u, v⟩ + ‖v‖²
+    return np.abs(distances, out=distances)  # rounding can take a 0 just below 0
+
+
+def _summed_squares(c: np.ndarray, K: np.ndarray, X: np.ndarray, scale: float) -> np.ndarray:
+    """Σ_l c_l K_il (x_ik - x_lk)², (n, p), by the same two routes as `_squared_distances`."""
+    U, p = X - X[0], X.shape[1]
+    if (U**2).max() >= 1e5 * scale:
+        return np.array([(c * K[i]) @ (X[i] - X) ** 2 for i in range(len(X))])
+    sums = K @ (c[:, None] * np.column_stack([U, U**2, np.ones(len(U))]))  # one pass over K
+    return U**2 * sums[:, -1:] - 2 * U * sums[:, :p] + sums[:, p:-1]
+
+
+def _solve_ridge(
+    K: np.ndarray, ridge: float, y: np.ndarray, guess: np.ndarray | None
+) -> np.ndarray:
+    """(CKC + ridge I)⁻¹ y: by conjugate gradients from a guess, else by a direct solve.
+
+    A step costs one product with K, and we give up after n/4, about the cost of solving directly.
+    A guess that is right already is returned as it is, so that the same K gives the same Obj.
+    """
+    if guess is not None:
+        x = center(guess)  # x stays centred, and the mean of y is simply divided by the ridge
+        direction = residual = center(y - K @ x) - ridge * x
+        size, goal = residual @ residual, 1e-24 * (y @ y)
+        if size + (ridge * guess.sum() - y.sum()) ** 2 <= 100 * goal:
+            return guess.copy()
+        for _ in range(len(K) // 4):
+            if size <= goal:
+                return x + y.mean() / ridge
+            image = K @ direction
+            image += ridge * direction - image.sum() / len(K)  # (CKC + ridge I) direction
+            step = size / (direction @ image)
+            x, residual = x + step * direction, residual - step * image
+            size, previous = residual @ residual, size
+            direction = residual + size / previous * direction
+    A = centered_kernel(K) + ridge * np.eye(len(K))
+    try:
+        return np.linalg.solve(A, y)
+    except np.linalg.LinAlgError:  # equal rows, and K so large that the ridge rounds away
+        return np.linalg.lstsq(A, y, rcond=None)[0]
+
+
+def _nonzero_eigenpairs(A: np.ndarray, scale: float) -> tuple[np.ndarray, np.ndarray]:
+    """d and U of a symmetric A = U diag(d) Uᵀ, less the d that are rounding error at this scale."""
+    d, U = np.linalg.eigh(A)
+    keep = np.abs(d) > 1e-15 * scale
+    return d[keep], U[:, keep]
+
+
+def _least_gamma(d: np.ndarray, z: np.ndarray, tau: float) -> float:
+    """The least γ with ‖f‖² = Σ d z² / (d + γ)² ≤ τ², by bisection."""
+    if tau == 0:
+        return np.inf
+    low, high = 0.0, np.sqrt(np.abs(d) @ z**2) / tau
+    for _ in range(100):
+        gamma = (low + high) / 2
+        if d @ (z / (d + gamma)) ** 2 > tau**2:
+            low = gamma
+        else:
+            high = gamma
+    return high
+
+
+def _has_gradient(kernel: Any) -> bool:
+    """Whether it has a `gradient`, and not just that of a parent whose `__call__` it replaced."""
+    for owner in [kernel, *type(kernel).__mro__]:
+        if defined := {"gradient", "__call__"} & set(getattr(owner, "__dict__", ())):
+            return "gradient" in defined
+    return False
+
+
+def _dK_dw(kernel: "Kernel", X: np.ndarray, w: np.ndarray, k: int) -> np.ndarray:
+    """∂K_w/∂w_k, (n, n), by central differences, for a kernel with no `gradient` method."""
+    h = 1e-3  # about 6 digits are right; a shorter step would drown in single precision
+    step = h * (np.arange(len(w)) == k)
+    change = weighted_kernel(kernel, X, X, w + step) - weighted_kernel(kernel, X, X, w - step)
+    return change / (2 * h)
+
+
+def _jump(Q: np.ndarray, beta: np.ndarray, lam: float, w: np.ndarray) -> None:
+    """Solve (14), in place, for the weights that are at neither 0 nor ±1. Beyond the paper.
+
+    Correlated features can need millions of sweeps. But between those walls (14) is a quadratic,
+    so one solve finds its minimum. If a weight meets a wall on the way, we stop there and repeat.
+    """
+    while True:
+        free = np.flatnonzero((w != 0) & (abs(w) < 1) & (Q.diagonal() > 1e-200))
+        if not 0 < len(free) <= 200:  # with more, the solves cost more than they save
+            return
+        downhill = beta - Q @ w - lam / 2 * np.sign(w)
+        curvature = Q[free][:, free] * (1 + 1e-12 * np.eye(len(free)))  # Q may be singular
+        step = np.linalg.solve(curvature, downhill[free])
+        wall = np.where(step * w[free] > 0, np.sign(step), 0.0)
+        overshoot = step / (wall - w[free])  # above 1 if the step would pass the wall
+        first = overshoot.argmax()
+        w[free] += step / max(overshoot[first], 1)
+        if not overshoot[first] > 1:
+            return
+        w[free[first]] = wall[first]
+
+
+def _training_projections(K: np.ndarray, alpha: np.ndarray) -> np.ndarray:
+    """P(x_i) = CKCα, or zeros if it is only rounding error, which LDA would scale up."""
+    P = fitted_values(K, alpha)
+    rounding = 1e-15 * np.abs(np.diag(K)).max() * np.abs(alpha).sum()
+    return P if np.abs(P).max() > rounding else np.zeros(len(P))
+
+
+def _generator(rng: Any) -> Any:
+    """A numpy generator from a seed. A generator, of the new or the old kind, is left as it is."""
+    return rng if isinstance(rng, np.random.RandomState) else np.random.default_rng(rng)
+
+
 # ==== Part 2. The classifier =================================================================
 
 Array = NDArray[np.float64]
-EPS = 1e-5  # the paper's ε, section 2.3, for reference: a fit uses the defaults of `eps`
 MAX_SIZE = 20_000  # SparseKOS refuses more rows, or more features in a sparse fit
 
 
@@ -1036,11 +1029,11 @@ class SparseKOS:
     def _run(self, X: Array, Y: Array, lam: float) -> None:
         """Algorithm 1, or plain KOS, with all parameters known. K is not kept."""
         if self.sparse:
-            run = sparse_kos(X, Y, self.kernel_, self.gamma_, lam, max_iter=self.max_iter)
+            run = sparse_kos(X, Y, self.kernel_, self.gamma_, lam, eps=EPS, max_iter=self.max_iter)
             w, K, alpha = run.w, run.K, run.alpha
             self.n_iter_, self._converged = len(run.objectives) - 1, run.converged
         else:
-            w, K, alpha = _plain_kos(X, Y, self.kernel_, self.gamma_)
+            w, K, alpha = _plain_kos(X, Y, self.kernel_, self.gamma_, EPS)
             w = w * X.any(axis=0)  # a column of zeros needs no weight
             self.n_iter_, self._converged = 1, True
         self.lam_, self.weights_, self.alpha_ = lam, w, alpha
@@ -1073,6 +1066,9 @@ class SparseKOS:
         if not new._converged:
             message = f"Algorithm 1 did not converge in {new.n_iter_} iterations; raise max_iter"
             warnings.warn(message, _sklearn_class("ConvergenceWarning", UserWarning), stacklevel=3)
+        if self.sparse and _gradient_is_wrong(new.kernel_, X * new.start_weights_):
+            message = "the kernel's gradient does not match its __call__, so the weights are wrong"
+            warnings.warn(f"{message}; correct the gradient method, or delete it", stacklevel=3)
         if not new.weights_.any():
             message = f"every feature was removed (lam = {new.lam_:.4g})"
             warnings.warn(f"{message}; predicting the larger class", stacklevel=3)
@@ -1135,6 +1131,21 @@ def _constant_columns(X: Array) -> NDArray[np.bool_]:
     return high <= low + np.where(exact, 0, 16 * np.finfo(float).eps * size)
 
 
+def _gradient_is_wrong(kernel: Kernel, X: Array) -> bool:
+    """Whether T misses the change in K_w Cα, on some of the rows, as all weights grow by 0.1%."""
+    if not _has_gradient(kernel):
+        return False
+    X = X[:: 1 + len(X) // 100]
+    w, alpha = np.linspace(0.9, 0.6, X.shape[1]), np.cos(np.arange(len(X)))  # any would do
+    below, K, above = (weighted_kernel(kernel, X, X, times * w) for times in (0.999, 1, 1.001))
+    predicted = linearized_T(kernel, X, w, alpha, K) @ (0.001 * w)
+    change = (above - below) / 2 @ center(alpha)
+    bend = (above - 2 * K + below) @ center(alpha)  # what a straight line cannot follow
+    rounding = 1e-6 * abs(K).max()  # in single precision
+    allowed = 0.01 * abs(change).max() + 3 * abs(bend).max() + rounding
+    return bool(abs(predicted - change).max() > allowed)
+
+
 def _widened(A: Array, kept: NDArray[np.bool_]) -> Array:
     """A vector or matrix over the kept columns, with zeros put in for the others."""
     wide = np.zeros((*A.shape[:-1], len(kept)))
@@ -1192,8 +1203,6 @@ _SYMBOLS = {
     "str": {"rule": "rule"},
     "bool": dict.fromkeys(["sparse", "standardize", "retune"], "flag"),
     "Any": {"x": "reals", "y": "labels", "rng": "seed", "random_state": "seed"},
-    "Kernel": {"kernel": "kernel"},
-    "Callable[[str], None] | None": {"report": "callback"},
 }
 _NUMBERS: dict[str, tuple[type, str, Callable[[Any], bool]]] = {
     "> 0": (float, "be a finite number > 0", lambda x: x > 0),
@@ -1208,17 +1217,9 @@ _KERNEL_PARAMETERS = {
     "Sigmoid": {"c": "> 0", "t": ">= 0"},
 }
 _SOLVERS = {"solve_alpha", "sparse_kos", "cross_validate", "choose_lambda"}  # these ask for more
-_LOOPS = {"coordinate_descent", "sparse_kos", "cross_validate"}  # the checks rest while these run
-
-
-class _ThreadState(threading.local):
-    in_loop = False
-
-    def __reduce__(self) -> Any:  # a notebook sends its worker processes this whole file
-        return type(self), ()
-
-
-_state = _ThreadState()
+_LOOPS = {"coordinate_descent", "sparse_kos", "cross_validate", "_first_beta"}  # checks rest here
+_CALL_A_KERNEL = {"weighted_kernel", "linearized_T"}  # what these return is checked, in loops too
+_WAY_ROUND = "If you have edited the method to allow it, delete the last loop of kos.py"
 
 
 def _kinds(function: Callable[..., Any]) -> dict[str, str]:
@@ -1228,7 +1229,7 @@ def _kinds(function: Callable[..., Any]) -> dict[str, str]:
         hint = re.sub(r"\w+\.|['\"]", "", inspect.formatannotation(parameter.annotation))
         if symbol in _SYMBOLS.get(hint, {}):
             kinds[symbol] = _SYMBOLS[hint][symbol]
-    finer = {"gamma": "> 0", "kernel": "finite kernel"} if function.__name__ in _SOLVERS else {}
+    finer = {"gamma": "> 0"} if function.__name__ in _SOLVERS else {}
     if "Z" in kinds:
         finer["X"] = "mp"
     return {symbol: finer.get(symbol, kind) for symbol, kind in kinds.items()}
@@ -1236,40 +1237,58 @@ def _kinds(function: Callable[..., Any]) -> dict[str, str]:
 
 def _guard(function: Callable[..., Any]) -> Callable[..., Any]:
     """The function, with its arguments converted and checked."""
-    name, signature, kinds = function.__name__, inspect.signature(function), _kinds(function)
-    run = _with_flag(function, in_loop=True) if name in _LOOPS else function
 
-    @functools.wraps(function)
     def guarded(*args: Any, **keywords: Any) -> Any:
-        if _state.in_loop:
-            return function(*args, **keywords)
-        try:
-            call = signature.bind(*args, **keywords)
-        except TypeError as error:
-            raise TypeError(f"{function.__qualname__}(): {error}") from None
-        checked, sizes = {}, {"2": (2, "the number of classes")}
-        for symbol, value in call.arguments.items():
-            if symbol in kinds and value is not signature.parameters[symbol].default:
-                checked[symbol] = _checked(symbol, value, kinds[symbol], sizes)
-        _check_meaning(name, checked)
-        call.arguments.update(checked)
-        result = run(*call.args, **call.kwargs)
-        return result.item() if isinstance(result, np.generic) else result
+        in_a_loop = _in_a_loop()
+        if in_a_loop and wrapper.__name__ not in _CALL_A_KERNEL:
+            return wrapper.__wrapped__(*args, **keywords)
+        if not in_a_loop:
+            args, keywords = _checked_arguments(wrapper, args, keywords)
+        result = wrapper.__wrapped__(*args, **keywords)
+        given = dict(zip(wrapper.signature.parameters, args, strict=False), **keywords)
+        return _checked_result(wrapper.__name__, given, result, finite=in_a_loop)
 
-    return guarded
+    wrapper: Any = functools.wraps(function)(guarded)  # %autoreload renews its attributes
+    wrapper.signature, wrapper.kinds = inspect.signature(function), _kinds(function)
+    return wrapper
 
 
-def _with_flag(function: Callable[..., Any], in_loop: bool) -> Callable[..., Any]:
-    """The function, run with `in_loop` set. A user's own code always runs with it off."""
+def _in_a_loop() -> bool:
+    """Whether the call comes from one of _LOOPS, with no code of the user's in between."""
+    frame: Any = sys._getframe(1)
+    this_file = frame.f_code.co_filename  # or this cell
+    while (frame := frame.f_back) and (code := frame.f_code).co_filename == this_file:
+        if code.co_name in _LOOPS:
+            return True
+    return False
 
-    def run(*args: Any, **keywords: Any) -> Any:
-        before, _state.in_loop = _state.in_loop, in_loop
-        try:
-            return function(*args, **keywords)
-        finally:
-            _state.in_loop = before
 
-    return run
+def _checked_arguments(wrapper: Any, args: Any, keywords: Any) -> tuple[Any, Any]:
+    try:
+        call = wrapper.signature.bind(*args, **keywords)
+    except TypeError as error:
+        raise TypeError(f"{wrapper.__qualname__}(): {error}") from None
+    checked, sizes = {}, {"2": (2, "the number of classes")}
+    for symbol, value in call.arguments.items():
+        if symbol in wrapper.kinds and value is not call.signature.parameters[symbol].default:
+            checked[symbol] = _checked(symbol, value, wrapper.kinds[symbol], sizes)
+    _check_meaning(wrapper.__name__, checked)
+    call.arguments.update(checked)
+    return call.args, call.kwargs
+
+
+def _checked_result(function: str, given: dict[str, Any], result: Any, finite: bool) -> Any:
+    """A kernel is passed on as it is, so we check what comes of it."""
+    match function, given:
+        case "weighted_kernel", {"kernel": kernel, "X": X, "Z": Z}:
+            K = _array("kernel_output", result, "mn", {"m": (len(X), "X"), "n": (len(Z), "Z")})
+            K = _finite("the kernel matrix K", K) if finite else K
+            ours = type(kernel) in map(globals().get, _KERNEL_PARAMETERS)
+            return _symmetric(K) if not ours and np.array_equal(X, Z) else K
+        case "linearized_T", {"X": X, "w": w}:
+            T = _array("kernel_gradient", result, "np", {"n": (len(X), "X"), "p": (len(w), "w")})
+            return _finite("the kernel's gradient", T) if finite else T
+    return result.item() if isinstance(result, np.generic) else result
 
 
 def _checked(name: str, value: Any, kind: str, sizes: dict[str, tuple[int, str]]) -> Any:
@@ -1277,6 +1296,8 @@ def _checked(name: str, value: Any, kind: str, sizes: dict[str, tuple[int, str]]
     if kind in _NUMBERS:
         convert, must, allowed = _NUMBERS[kind]
         name += ", the intercept," if kind == "intercept" else ""
+        if isinstance(value, list | np.ndarray):
+            raise ValueError(f"{name} must {must}, not an array. {_WAY_ROUND}")
         _require(_is_number(value) and allowed(value), name, must, value)
         return convert(value)
     match kind:
@@ -1286,20 +1307,17 @@ def _checked(name: str, value: Any, kind: str, sizes: dict[str, tuple[int, str]]
             return _two_classes(_labels(value))
         case "seed":
             try:
-                old_kind = isinstance(value, np.random.RandomState)
-                return value if old_kind else np.random.default_rng(value)
+                np.random.default_rng(value)
             except (TypeError, ValueError):
-                _require(False, name, "be an integer >= 0, a numpy generator or None", value)
+                old_kind = isinstance(value, np.random.RandomState)
+                _require(old_kind, name, "be an integer >= 0, a numpy generator or None", value)
+            return value
         case "flag":
             return _one_of(name, value, [True, False])
         case "rule":
             return _one_of(name, value, ["lda", "centroid"])
         case "ridge":
             return _one_of(name, value, ["stabilization", "gcv", "cv"], or_number=True)
-        case "kernel" | "finite kernel":
-            return _checked_kernel(value, finite=kind != "kernel")
-        case "callback":
-            return _with_flag(value, in_loop=False)
     return _array(name, value, kind, sizes)
 
 
@@ -1313,7 +1331,7 @@ def _check_meaning(function: str, given: dict[str, Any]) -> None:
     if mass is not None and not (mass.min() >= 0 and math.isclose(mass.sum(), 1, rel_tol=1e-6)):
         raise ValueError("mass must hold probabilities that sum to 1")
     if w0 is not None and not (np.abs(w0) <= 1).all():
-        raise ValueError("every weight in w0 must lie in [-1, 1]")
+        raise ValueError(f"every weight in w0 must lie in [-1, 1]. {_WAY_ROUND}")
     for lam in [] if grid is None else grid.tolist():
         _checked("each lam of the grid", lam, ">= 0", {})
     if X is not None and function in _LOOPS:
@@ -1364,29 +1382,6 @@ def _check_folds(folds: Array, Y: Array) -> None:
                 f"folds puts a whole class into fold {fold:g}, so the other folds cannot train "
                 "on it; spread each class over 2 folds or more"
             )
-
-
-def _checked_kernel(kernel: Any, finite: bool) -> Any:
-    """The kernel, with a check of each matrix that it returns."""
-    if getattr(kernel, "_checks_finite", False) is True:
-        return kernel
-    ours = type(kernel).__module__ == __name__ and type(kernel).__name__ in _KERNEL_PARAMETERS
-
-    def matrix(X: Array, Z: Array) -> Array:
-        K = _array("kernel_output", kernel(X, Z), "mn", {"m": (len(X), "X"), "n": (len(Z), "Z")})
-        K = _finite("the kernel matrix K", K) if finite else K
-        return _symmetric(K) if not ours and np.array_equal(X, Z) else K
-
-    def gradient(X: Array, w: Array, c: Array, K: Array) -> Array:
-        sizes = {"n": (len(X), "X"), "p": (len(w), "w")}
-        T = _array("kernel_gradient", kernel.gradient(X, w, c, K), "np", sizes)
-        return _finite("the kernel's gradient", T) if finite else T
-
-    result: Any = _with_flag(matrix, in_loop=ours)
-    result._checks_finite = finite
-    if globals().get("_has_gradient", lambda _: False)(kernel):  # if it is renamed, T is numerical
-        result.gradient = _with_flag(gradient, in_loop=ours)
-    return result
 
 
 def _guard_kernel(kernel: Any, kinds: dict[str, str]) -> None:
@@ -1463,7 +1458,7 @@ def _check_new(model: Any, X: Any) -> Array:
         expected = f"SparseKOS is expecting {model.n_features_in_} features as input"
         raise ValueError(f"X has {X.shape[1]} features, but {expected}")
     for k, (new, old) in enumerate(zip(columns or [], model._columns or [], strict=False)):
-        if new != old:
+        if new not in {old} and repr(new) != repr(old):  # NaN equals nothing, not even itself
             rule = "feature names and their order must match"
             raise ValueError(f"column {k} of X is {new!r}, but was {old!r} in fit: {rule}")
     return X
@@ -1664,6 +1659,7 @@ def _request(model: Any, method: str, argument: str, alias: Any) -> Any:
 
 # ---- Putting the guards in place ------------------------------------------------------------
 
+# Delete this loop to switch the guards off. Part 1 then needs numpy arrays, and checks nothing.
 for _name, _value in list(globals().items()):
     if _name in _KERNEL_PARAMETERS and _value.__module__ == __name__:
         _guard_kernel(_value, _KERNEL_PARAMETERS[_name])

@@ -1,62 +1,350 @@
-"""The paper's tests: its lemmas as properties, then its equations in order.
+"""The paper's tests. Start at "The ten lemmas", a third of the way down.
+
+    python -m pytest test_kos.py -k test_lemma    the lemmas; leave out -k for the equations too
+
+Above the lemmas stand their tools, to look up as you meet them: the paper transcribed literally,
+fixed problems, the supplement's setting, and what Hypothesis draws. Below them come the paper's
+other claims, then its equations in order.
 
 Every expected value comes by another route: a literal transcription of the paper, a complex step,
 an optimality condition, an explicit feature map, or a sum done by hand.
 """
 
 import dataclasses
+import functools
+import itertools
 import math
+import os
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from hypothesis import assume, given
-from hypothesis import example as extreme
+from hypothesis import HealthCheck, assume, example, find, given, settings
 from hypothesis import strategies as st
+from hypothesis.extra.numpy import arrays
 from numpy.linalg import inv, norm, pinv
 
 import kos
 from kos import Gaussian, Polynomial, Sigmoid
-from tests.examples import (
-    CV,
-    FOLDS,
-    KERNELS,
-    E,
-    U,
-    close,
-    each_kernel,
-    example,
-)
-from tests.literal import (
-    centering,
-    dense_alpha,
-    dense_CKC,
-    dense_K,
-    dense_objective,
-    dense_Q_beta,
-    dense_scores,
-    dense_stabilization,
-    dense_T,
-    lasso_by_enumeration,
-    violation,
-)
-from tests.samples import coin, coin_problem, largest_miss, log_chance, mean_score, of_kernel_matrix
-from tests.strategies import (
-    allow,
-    counterexample,
-    grid_of,
-    lassos,
-    powers,
-    problems,
-    seeded,
-    shares,
-    two_samples,
-)
+
+# ---- Tools: the paper, transcribed literally and slowly -------------------------------------
+
+
+def centering(n):
+    return np.eye(n) - np.ones((n, n)) / n
+
+
+def kernel_formula(kernel, x, z):
+    if isinstance(kernel, Gaussian):
+        return np.exp(-sum((x - z) ** 2) / kernel.sigma2)
+    if isinstance(kernel, Polynomial):
+        return (1 + sum(x * z)) ** kernel.degree
+    if isinstance(kernel, Sigmoid):
+        return np.tanh(kernel.c * sum(x * z) + kernel.t)
+    return kernel(x[None], z[None])[0, 0]
+
+
+def cauchy(X, Z):
+    """A kernel of the user's own. It has no `gradient`."""
+    return 1 / (1 + ((X[:, None] - Z) ** 2).sum(axis=2))
+
+
+def laplacian(X, Z):
+    """Another, with a kink where a weight is 0. A root, unlike `abs`, allows complex steps."""
+    return np.exp(-np.sqrt((X[:, None] - Z) ** 2).sum(axis=2) / 3)
+
+
+def dense_K(kernel, X, Z, w=1):
+    return np.array([[kernel_formula(kernel, w * x, w * z) for z in Z] for x in X])
+
+
+def dense_CKC(K):
+    return centering(len(K)) @ K @ centering(len(K))
+
+
+def dense_scores(Y):
+    n1, n2 = Y.sum(axis=0)
+    return Y @ [(n2 / n1) ** 0.5, -((n1 / n2) ** 0.5)]
+
+
+def dense_alpha(K, y, gamma, eps=1e-5):
+    M, n = dense_CKC(K), len(K)
+    if eps == 0:
+        return inv(M + n * gamma * np.eye(n)) @ y
+    return inv(M @ M + n * gamma * (M + eps * np.eye(n))) @ M @ y
+
+
+def dense_objective(K, y, alpha, w, gamma, lam, eps=1e-5):
+    M, n = dense_CKC(K), len(K)
+    ridge = alpha @ (M + eps * np.eye(n)) @ alpha
+    return sum((y - M @ alpha) ** 2) / n + lam * sum(abs(w)) + gamma * ridge
+
+
+def dense_T(kernel, X, w, alpha):
+    """By complex steps, which have no cancellation."""
+    c = centering(len(X)) @ alpha
+    return (
+        np.transpose([dense_K(kernel, X, X, w + 1e-30j * e).imag @ c for e in np.eye(len(w))])
+        * 1e30
+    )
+
+
+def dense_Q_beta(T, K, y, alpha, w, gamma):
+    C, n = centering(len(K)), len(K)
+    beta = T.T @ C @ (y - C @ K @ C @ alpha + C @ T @ w) / n - gamma / 2 * T.T @ C @ alpha
+    return (C @ T).T @ C @ T / n, beta
+
+
+def dense_stabilization(K):
+    M, n = dense_CKC(K), len(K)
+    t = n / (n - 2) * (norm(np.diag(M)) ** 2 - norm(M) ** 2 / n) / norm(M) ** 2
+    return t / (1 - t)
+
+
+def lasso_by_enumeration(Q, beta, lam):
+    """(14) for a regular Q: try every face of the box and every pattern of signs."""
+    points = []
+    for face in map(np.array, itertools.product([-1, -0.5, 0, 0.5, 1], repeat=len(beta))):
+        free, w = abs(face) == 0.5, np.where(abs(face) == 1, face, 0.0)
+        w[free] = inv(Q[free][:, free]) @ (beta - Q @ w - lam * face)[free]
+        points.append(np.clip(w, -1, 1))
+    return min(points, key=lambda w: w @ Q @ w - 2 * beta @ w + lam * sum(abs(w)))
+
+
+def steepest_descent(slope, lam, w, lowest=-1):
+    """How fast g(w) + λ‖w‖₁ can fall along one weight, within the box, if g has this slope."""
+    up = np.where(w < 1, slope + lam * np.where(w >= 0, 1, -1), 0)
+    down = np.where(w > lowest, -slope + lam * np.where(w <= 0, 1, -1), 0)
+    return -min(up.min(), down.min(), 0)
+
+
+def violation(Q, beta, lam, w):
+    """Of the optimality conditions of (14): 0 at a minimiser."""
+    return steepest_descent(Q @ w - beta, lam / 2, w)
+
+
+def least_objective(kernel, X, Y, w, gamma, lam=0, eps=1e-5):
+    """(13) at this w and the best α: what (12) minimises over w."""
+    K, y = dense_K(kernel, X, X, w), dense_scores(Y)
+    return dense_objective(K, y, dense_alpha(K, y, gamma, eps), w, gamma, lam, eps)
+
+
+def slope_of_12(kernel, X, Y, w, gamma, eps=1e-5):
+    """The gradient of that in w, without λ‖w‖₁. By complex steps: no T, Q or β."""
+    steps = w + 1e-30j * np.eye(len(w))
+    return np.imag([least_objective(kernel, X, Y, v, gamma, 0, eps) for v in steps]) * 1e30
+
+
+# ---- Tools: fixed problems, and how we compare numbers --------------------------------------
+
+ROUNDING = np.finfo(float).eps  # a tolerance is often this times a condition number
+KERNELS = [Gaussian(2.5), Polynomial(3), Sigmoid(0.3, 0.2)]
+each_kernel = pytest.mark.parametrize("kernel", KERNELS, ids=str)
+
+
+def close(actual, expected, tol=1e-10):
+    assert np.shape(actual) == np.shape(expected) and np.isfinite(expected).all()
+    np.testing.assert_allclose(actual, expected, rtol=0, atol=tol * max(1, np.abs(expected).max()))
+
+
+def small_problem(kernel=KERNELS[0], n=11, seed=1):
+    """Unequal classes, data off the origin, a negative weight, and an α that is not centred."""
+    rng = np.random.default_rng(seed)
+    X, w = rng.normal(0.3, 0.8, (n, 3)), np.array([0.9, -0.6, 0.3])
+    Y = np.eye(2)[(X[:, 0] + rng.normal(0, 0.4, n)).argsort().argsort() // (2 * n // 3 + 1)]
+    K, X_new = dense_K(kernel, X, X, w), rng.normal(size=(4, 3))
+    return SimpleNamespace(
+        X=X, Y=Y, y=dense_scores(Y), w=w, K=K, M=dense_CKC(K), n=n, X_new=X_new,
+        K_new=dense_K(kernel, X_new, X, w), alpha=rng.normal(0.5, 1, n),
+    )  # fmt: skip
+
+
+SMALL = small_problem()
+FOR_TUNING = small_problem(n=36, seed=3)  # enough rows to cross-validate
+FOLDS = np.arange(36) % 3
+
+
+# ---- Tools: the supplement's setting --------------------------------------------------------
+
+
+class TwoSamples:
+    """2n rows in two samples, with some f in H_τ and some β in I_τ. An f is given by its α.
+
+    `first`, `second` and `both` are empirical measures T_x: the mass of each row.
+    `risk` and `distance` come from kos.py. `values` and `losses` do without it.
+    """
+
+    def __init__(self, K, classes, pi1, tau, alphas, betas_over_B):
+        self.K, self.tau, self.n = np.array(K, dtype=float), tau, len(K) // 2
+        theta = np.array([math.sqrt((1 - pi1) / pi1), -math.sqrt(pi1 / (1 - pi1))])
+        self.scores = theta[classes]
+        self.kappa = math.sqrt(self.K.diagonal().max())
+        self.B = abs(theta).max() + self.kappa * tau
+        self.fs = [self._within_H_tau(alpha) for alpha in np.array(alphas, dtype=float)]
+        self.betas = self.B * np.array(betas_over_B)
+        self.first = np.repeat([1 / self.n, 0], self.n)
+        self.second = self.first[::-1]
+        self.both = (self.first + self.second) / 2
+
+    def __repr__(self):
+        return f"TwoSamples({vars(self)})"
+
+    def _within_H_tau(self, alpha):
+        norm = math.sqrt(abs(alpha @ dense_CKC(self.K) @ alpha))
+        return alpha * self.tau / max(self.tau, norm)
+
+    def values(self, f):
+        """f(x_i) for each row."""
+        return self.K @ centering(2 * self.n) @ f
+
+    def losses(self, f, beta):
+        """|y_iᵀθ* - β - f(x_i)|² for each row."""
+        return (self.scores - beta - self.values(f)) ** 2
+
+    def risk(self, f, beta, rows):
+        """The modified empirical risk on these rows."""
+        return kos.expected_risk(self.K, self.scores, f, beta, rows)
+
+    def distance(self, f, g, rows):
+        """‖f - g‖ in L²(T_x): the risk of f - g, if every score were 0, under a square root."""
+        return math.sqrt(kos.expected_risk(self.K, 0 * self.scores, f - g, 0, rows))
+
+    def neighbour(self, f_radius, beta_radius, rows):
+        """The first (f, β), moved towards the second as far as nets of these radii allow."""
+        (f, g), (beta, other) = self.fs, self.betas
+        apart = math.sqrt(rows @ self.values(g - f) ** 2)
+        share = f_radius / apart if apart > f_radius else 1
+        return f + share * (g - f), beta + np.clip(other - beta, -beta_radius, beta_radius)
+
+    def count_apart(self, distance):
+        """The size of a set of our f in which no two are closer than this, on all rows."""
+        kept = []
+        for values in map(self.values, self.fs):
+            if all(self.both @ (values - other) ** 2 >= distance**2 for other in kept):
+                kept.append(values)
+        return len(kept)
+
+
+def coin(tau):
+    """x = 1 in class 1 and x = -1 in class 2, with k(x, z) = xz, and a row of each as the samples.
+
+    The first (f, β) is (-τx, -B), whose losses are 4B² and 0: the widest range possible.
+    """
+    return TwoSamples([[1, -1], [-1, 1]], [0, 1], 0.5, tau, [[-tau, tau], [tau, -tau]], [-1, 1])
+
+
+def coin_problem(gamma):
+    """Those two rows as a problem for (5). Its solution has ‖f‖ = 1/(1 + γ)."""
+    y = np.array([1.0, -1.0])
+    return SimpleNamespace(K=np.outer(y, y), y=y, gamma=gamma, kappa=1, tol=1e-12)
+
+
+def of_kernel_matrix(K):
+    """Two rows with this K, τ = 1, and two opposite f."""
+    return TwoSamples(K, [0, 1], 0.5, 1, [[-9, 9], [9, -9]], [0, 0])
+
+
+def log_chance(n, p, event):
+    """The exact log P(event) for N ~ Binomial(n, p). `event` has an entry for N = 0, ..., n."""
+    k = np.arange(n + 1)
+    log_choose = np.r_[0, np.cumsum(np.log((n - k[:-1]) / k[1:]))]
+    log_masses = log_choose + k * np.log(p) + (n - k) * np.log(1 - p)
+    return np.logaddexp.reduce(log_masses[event], initial=-np.inf)
+
+
+@functools.cache
+def _roots(n):
+    """√(n₂/n₁) and √(n₁/n₂), a row for each n₁ from 1 to n - 1."""
+    labels = (np.repeat(np.eye(2), [n1, n - n1], axis=0) for n1 in range(1, n))
+    return np.abs([kos.optimal_scores(Y) for Y in labels])
+
+
+def largest_miss(n, pi1, if_a_class_is_empty):
+    """For n₁ = 0, ..., n: how far n₁/n₂, n₂/n₁ or one of their roots is from its limit."""
+    roots, limits = _roots(n), abs(kos.population_scores(pi1))
+    miss = np.maximum(abs(roots - limits), abs(roots**2 - limits**2)).max(axis=1)
+    return np.pad(miss, 1, constant_values=if_a_class_is_empty)
+
+
+def mean_score(n, pi1):
+    """The mean of Yθ*, for n₁ = 0, ..., n."""
+    n1 = np.arange(n + 1)
+    return np.column_stack([n1, n - n1]) @ kos.population_scores(pi1) / n
+
+
+# ---- Tools: what Hypothesis draws -----------------------------------------------------------
+#
+# Values lie on a grid, so that ties, duplicate rows and zeros are common.
+
+FRESH = int(os.environ.get("KOS_EXAMPLES", 0))  # so many new examples, in place of the usual 60
+seeded = settings(
+    derandomize=not FRESH, max_examples=FRESH or 60, database=None, deadline=None,
+    suppress_health_check=list(HealthCheck),
+)  # fmt: skip
+
+
+def allow(bound, rounding=1e-9):
+    """The bound, with room for rounding error."""
+    return bound + rounding * (abs(bound) + 1e-3)
+
+
+def counterexample(cases, holds):
+    """The simplest case that Hypothesis can find for which the claim is false."""
+    return find(cases, lambda case: not holds(*case), settings=settings(seeded, max_examples=2000))
+
+
+def grid_of(shape, limit=2):
+    return arrays(float, shape, elements=st.integers(-8 * limit, 8 * limit).map(lambda i: i / 8))
+
+
+def powers(low, high):
+    return st.integers(4 * low, 4 * high).map(lambda i: 10 ** (i / 4))
+
+
+@st.composite
+def problems(draw, gammas=(-8, 6)):
+    """Includes duplicate rows, p > n, one row in a class, and γ from 1e-8 to 1e6."""
+    n, p = draw(st.integers(2, 9)), draw(st.integers(1, 11))
+    X = draw(grid_of((n, p)))
+    if draw(st.booleans()):
+        X[-1] = X[0]
+    Y = np.eye(2)[(np.arange(n) >= draw(st.integers(1, n - 1))).astype(int)]
+    kernel = draw(powers(-2, 2).map(Gaussian) | st.integers(1, 3).map(Polynomial))
+    K, gamma = kernel(X, X), draw(powers(*gammas))
+    return SimpleNamespace(
+        X=X, Y=Y, y=dense_scores(Y), n=n, p=p, kernel=kernel, K=K, gamma=gamma,
+        w=draw(grid_of(p, 1)), alpha=draw(grid_of(n)), kappa=np.diag(K).max() ** 0.5,
+        tol=100 * n * ROUNDING * (1 + norm(K, 2) / (n * gamma)),
+    )  # fmt: skip
+
+
+@st.composite
+def lassos(draw):
+    """Q, β and a start for (14). Q is singular whenever T has fewer rows than columns."""
+    p = draw(st.integers(1, 6))
+    T = draw(grid_of((draw(st.integers(1, 7)), p)))
+    return T.T @ T, draw(grid_of(p).filter(np.any)), draw(grid_of(p, 1))
+
+
+shares = st.integers(1, 19).map(lambda i: i / 20)
+
+
+@st.composite
+def two_samples(draw, functions=2, most_rows=4):
+    """Two samples of up to `most_rows` rows each, and some admissible f and β."""
+    n, tau = draw(st.integers(1, most_rows)), draw(powers(-2, 1))
+    X = draw(grid_of((2 * n, 2), 1))
+    K = draw(powers(-1, 1).map(Gaussian) | st.integers(1, 2).map(Polynomial))(X, X)
+    classes = draw(arrays(int, 2 * n, elements=st.integers(0, 1)))
+    alphas = 10 * tau * draw(grid_of((functions, 2 * n)))  # most are then pulled to ‖f‖ = τ
+    return TwoSamples(K, classes, draw(shares), tau, alphas, draw(grid_of(functions, 1)))
+
 
 # ---- The ten lemmas -------------------------------------------------------------------------
 
 
-# `python -m pytest -k test_lemma` runs these. B is ‖θ*‖∞ + κτ, and `allow` makes room for rounding.
-# An `extreme` is a case that comes close to the bound. `data` is described in tests/samples.py.
+# B is ‖θ*‖∞ + κτ, `data` is a `TwoSamples`, and `allow` makes room for rounding. Each `@example`
+# comes close to the bound.
 # docs/paper-notes.md derives the corrected forms of Lemmas 5, 6 and 7.
 
 
@@ -87,7 +375,7 @@ def test_lemma_1_converse_zero_is_no_minimiser_below_lambda_max(lasso, times):
     Q, beta, start = lasso
     lam = times * kos.lambda_max(beta)
     w = kos.coordinate_descent(Q, beta, lam, start)
-    assert abs(w).max() <= 1 and violation(Q, beta, lam, w) <= 1e-9 * abs(Q).sum() + 100 * U
+    assert abs(w).max() <= 1 and violation(Q, beta, lam, w) <= 1e-9 * abs(Q).sum() + 100 * ROUNDING
     assert kos.weight_objective(Q, beta, lam, w) < 0
 
 
@@ -109,8 +397,8 @@ def test_lemma_2_operator_norm_is_at_most_one_over_n_gamma(case):
 
 @seeded
 @given(problems())
-@extreme(coin_problem(gamma=1))
-@extreme(coin_problem(gamma=1000))
+@example(coin_problem(gamma=1))
+@example(coin_problem(gamma=1000))
 def test_lemma_3_the_ridge_bounds_the_norm_of_the_fit(case):
     """‖f̂‖ ≤ 1/√γ and ‖f̂‖ ≤ 2κ/γ. Even half of each bound holds."""
     alpha = kos.solve_alpha(case.K, case.y, case.gamma, eps=0)
@@ -128,7 +416,7 @@ def test_lemma_2_and_the_halved_bounds_of_lemma_3_are_attained():
 
 @seeded
 @given(two_samples())
-@extreme(coin(tau=100))
+@example(coin(tau=100))
 def test_lemma_4_the_nets_keep_half_of_a_gap(data):
     """If two samples' risks differ by ε/2 at (f, β), they differ by at least ε/4 at any (f_j, β_l)
     within ε/(√2 c) of f and ε/c of β, where c = 64B. The proof's sharp steps are Lemmas 8 and 9.
@@ -142,7 +430,7 @@ def test_lemma_4_the_nets_keep_half_of_a_gap(data):
 
 @seeded
 @given(two_samples(functions=1, most_rows=1), st.integers(1, 1500), shares)
-@extreme(coin(tau=1), 100_000, 0.1)
+@example(coin(tau=1), 100_000, 0.1)
 def test_lemma_5_a_large_gap_is_unlikely_with_512_for_128(data, n, share):
     """At each point of the nets, P(Σψ_i/n > ε/4 | Z) ≤ exp(-nε²/(512B⁴)). The lemma sums over them.
 
@@ -172,7 +460,7 @@ def test_lemma_5_as_printed_has_a_counterexample():
 
 @seeded
 @given(st.sampled_from([100, 500, 1000]), shares, shares)
-@extreme(1000, 0.5, 1)
+@example(1000, 0.5, 1)
 def test_lemma_6_the_ratios_of_class_sizes_settle_for_eps_up_to_1(n, pi1, eps):
     """For ε ≤ 1, n₁/n₂, n₂/n₁ or their roots miss their limits by more than ε with probability
     at most 2 exp(-C₂nε²), where C₂ = π_min⁴/2.
@@ -198,7 +486,7 @@ def test_lemma_6_as_printed_has_a_counterexample_however_generous_the_constants(
 
 @seeded
 @given(st.integers(1, 2000), shares, powers(-3, 1))
-@extreme(100_000, 0.5, 0.01)
+@example(100_000, 0.5, 0.01)
 def test_lemma_7_the_mean_score_is_small_with_the_corrected_exponent(n, pi1, eps):
     """P((mean of Yθ*)² > ε) ≤ 2 exp(-2nεπ₁π₂)."""
     log_bound = np.log(2) - 2 * n * eps * pi1 * (1 - pi1)
@@ -218,7 +506,7 @@ def test_lemma_7_as_printed_has_a_counterexample():
 
 @seeded
 @given(two_samples(), powers(-3, 1))
-@extreme(coin(tau=1), 0.001)
+@example(coin(tau=1), 0.001)
 def test_lemma_8_close_functions_have_close_risks(data, eps):
     """If f_j is within ε of f, and β_l of β, the modified risks differ by at most 8εB."""
     f, beta, rows = data.fs[0], data.betas[0], data.first
@@ -230,7 +518,7 @@ def test_lemma_8_close_functions_have_close_risks(data, eps):
 
 @seeded
 @given(two_samples())
-@extreme(of_kernel_matrix([[1, 0], [0, 0]]))  # every f is 0 on the second half
+@example(of_kernel_matrix([[1, 0], [0, 0]]))  # every f is 0 on the second half
 def test_lemma_9_a_net_for_all_rows_is_a_root_2_net_for_half(data):
     """If f_j is ε from f on all 2n rows, it is within √2 ε of f on the first n."""
     f, f_j = data.fs
@@ -242,7 +530,7 @@ def test_lemma_9_a_net_for_all_rows_is_a_root_2_net_for_half(data):
 
 @seeded
 @given(two_samples(functions=12), shares)
-@extreme(of_kernel_matrix(np.eye(2)), 0.88)  # both half-axes are just above 0.8ε
+@example(of_kernel_matrix(np.eye(2)), 0.88)  # both half-axes are just above 0.8ε
 def test_lemma_10_a_ball_has_a_small_net(data, share):
     """Under Assumption 2, the least ε-net of H_τ has log M ≤ Cτ²/ε², with C = 2.04κ².
 
@@ -266,7 +554,7 @@ def test_lemma_10_a_ball_has_a_small_net(data, share):
 def test_the_scores_meet_the_constraints_of_equation_1(n1, n2):
     Y = kos.indicator_matrix([0] * n1 + [1] * n2)
     theta = kos.optimal_scores(Y)
-    close(np.array([theta, [1, 1]]) @ Y.T @ Y @ theta / len(Y), [1, 0], 100 * U)
+    close(np.array([theta, [1, 1]]) @ Y.T @ Y @ theta / len(Y), [1, 0], 100 * ROUNDING)
 
 
 @seeded
@@ -284,9 +572,9 @@ def test_forms_7_and_9_have_the_same_solution(case):
 def test_the_intercept_minimises_the_risk_and_lies_in_its_interval(case, shift, tau):
     beta, risk = kos.intercept(case.K, case.alpha), kos.empirical_risk(case.K, case.y, case.alpha)
     shifted = kos.modified_empirical_risk(case.K, case.y, case.alpha, beta + float(shift))
-    close(shifted, risk + shift**2, 100 * U * (1 + norm(case.K) * norm(case.alpha)))
+    close(shifted, risk + shift**2, 100 * ROUNDING * (1 + norm(case.K) * norm(case.alpha)))
     alpha, beta = kos.constrained_minimizer(case.K, case.y, tau)
-    rounding = 100 * U * (1 + norm(case.K) * norm(alpha))
+    rounding = 100 * ROUNDING * (1 + norm(case.K) * norm(alpha))
     close(beta, kos.intercept(case.K, alpha), rounding)
     assert abs(beta) <= case.kappa * tau + rounding  # so it is in I_τ, which is wider by ‖θ*‖
 
@@ -295,8 +583,8 @@ def test_the_intercept_minimises_the_risk_and_lies_in_its_interval(case, shift, 
 @given(problems(), st.sampled_from(KERNELS))
 def test_a_zero_weight_removes_its_feature_and_signs_do_not_matter(case, kernel):
     X, K = np.c_[case.X, 100 * case.alpha], kos.weighted_kernel(kernel, case.X, case.X, case.w)
-    close(kos.weighted_kernel(kernel, X, X, np.r_[case.w, 0]), K, 1e3 * U)
-    close(kos.weighted_kernel(kernel, case.X, case.X, abs(case.w)), K, 1e3 * U)
+    close(kos.weighted_kernel(kernel, X, X, np.r_[case.w, 0]), K, 1e3 * ROUNDING)
+    close(kos.weighted_kernel(kernel, case.X, case.X, abs(case.w)), K, 1e3 * ROUNDING)
     T = kos.linearized_T(kernel, case.X, abs(case.w), case.alpha)
     close(
         kos.linearized_T(kernel, X, np.r_[case.w, 0], case.alpha),
@@ -315,6 +603,31 @@ def test_algorithm_1_never_raises_the_objective(case, lam):
         dense_objective(K, case.y, fit.alpha, fit.w, case.gamma, lam),
         1e-9 + case.tol,
     )
+
+
+@pytest.mark.parametrize(
+    "kernel",
+    [Gaussian(2), Polynomial(2), Sigmoid(0.1, 0), cauchy, laplacian],
+    ids=["gaussian", "polynomial", "sigmoid", "own", "kinked"],
+)
+@seeded
+@given(st.integers(0, 10**6), powers(-1, 1), powers(-4, -1))
+def test_where_algorithm_1_says_converged_w_is_stationary_for_12(kernel, seed, gamma, lam):
+    """And a weight that belongs at 0 is exactly 0: removing a small one would raise Obj.
+
+    γ ≥ 0.1 keeps (4) convex for this sigmoid kernel. With ε > 0 nothing would.
+    """
+    case, eps = small_problem(n=8, seed=seed), 0 if isinstance(kernel, Sigmoid) else 1e-5
+    fit = kos.sparse_kos(case.X, case.Y, kernel, gamma, lam, eps=eps, tol=1e-12, max_iter=60)
+    at_the_end = least_objective(kernel, case.X, case.Y, fit.w, gamma, lam, eps)
+    for k in np.flatnonzero((fit.w != 0) & (abs(fit.w) < 0.01)):
+        without_k = fit.w * (np.arange(3) != k)
+        assert least_objective(kernel, case.X, case.Y, without_k, gamma, lam, eps) > at_the_end
+    assume(fit.converged)
+    slope = slope_of_12(kernel, case.X, case.Y, fit.w, gamma, eps)
+    slope[fit.w == 0] = 0  # as it is, except at a kink: a feature that is removed never returns
+    w = np.where(abs(fit.w) > 1 - 1e-6, np.sign(fit.w), fit.w)  # halving may only approach ±1
+    assert steepest_descent(slope, lam, w) <= 1e-4
 
 
 def first_step(X, Y, kernel, w, gamma):
@@ -341,9 +654,9 @@ def test_order_of_rows_and_columns_labels_and_a_shift_do_not_matter(case, random
 
 @each_kernel
 def test_algorithm_1_has_the_same_invariances(kernel):
-    fit = kos.sparse_kos(E.X, E.Y, kernel, 0.2, 0.03)
-    X = E.X[::-1, ::-1] + (50 if isinstance(kernel, Gaussian) else 0)
-    other = kos.sparse_kos(X, E.Y[::-1, ::-1], kernel, 0.2, 0.03, w0=[1, -1, 1])
+    fit = kos.sparse_kos(SMALL.X, SMALL.Y, kernel, 0.2, 0.03)
+    X = SMALL.X[::-1, ::-1] + (50 if isinstance(kernel, Gaussian) else 0)
+    other = kos.sparse_kos(X, SMALL.Y[::-1, ::-1], kernel, 0.2, 0.03, w0=[1, -1, 1])
     close(np.r_[abs(other.w), -other.alpha], np.r_[abs(fit.w[::-1]), fit.alpha[::-1]], 1e-6)
 
 
@@ -358,12 +671,12 @@ def test_scores_by_hand():
 
 
 def test_equation_2_gives_the_lda_direction():
-    beta, Xc = kos.linear_optimal_scoring(E.X, E.Y), centering(E.n) @ E.X
-    means = inv(E.Y.T @ E.Y) @ E.Y.T @ E.X
-    within = E.X - E.Y @ means
+    beta, Xc = kos.linear_optimal_scoring(SMALL.X, SMALL.Y), centering(SMALL.n) @ SMALL.X
+    means = inv(SMALL.Y.T @ SMALL.Y) @ SMALL.Y.T @ SMALL.X
+    within = SMALL.X - SMALL.Y @ means
     lda = inv(within.T @ within) @ (means[0] - means[1])
     close(beta / norm(beta), lda / norm(lda))
-    close(Xc.T @ (E.y - Xc @ beta), np.zeros(3))
+    close(Xc.T @ (SMALL.y - Xc @ beta), np.zeros(3))
 
 
 def test_kernels_by_hand():
@@ -378,65 +691,39 @@ def test_kernels_by_hand():
 
 @each_kernel
 def test_kernel_matrices_match_the_formulas(kernel):
-    case = example(kernel)
+    case = small_problem(kernel)
     close(kernel(case.X_new, case.X), dense_K(kernel, case.X_new, case.X))
     close(kos.weighted_kernel(kernel, case.X_new, case.X, case.w), case.K_new)
     close(kos.centered_kernel(case.K), case.M)
     close(kos.fitted_values(case.K, case.alpha), case.M @ case.alpha)
 
 
-def test_center_works_in_float64():
-    close(kos.center(np.float32([2**24, 1, 1, 0])), np.array([2**24, 1, 1, 0]) - 4194304.5, 1e-15)
-
-
-@pytest.mark.parametrize("shift", [1e8, 1e8 * (np.arange(11) % 2)[:, None]], ids=["all", "half"])
-def test_gaussian_kernel_and_T_stay_accurate_far_from_the_origin(shift):
-    X, w, kernel = E.X + shift, np.array([1, -0.5, 0.25]), KERNELS[0]
-    close(kernel(X[:5], X), dense_K(kernel, X[:5], X))
-    D = X[:, None] - X
-    gradient = -2 * w * D**2 / 2.5 * dense_K(kernel, X, X, w)[:, :, None]
-    T = np.einsum("ilk,l->ik", gradient, centering(11) @ E.alpha)
-    close(kos.linearized_T(kernel, X, w, E.alpha), T)
-
-
-def test_a_very_narrow_gaussian_kernel_is_the_identity():
-    assert np.array_equal(Gaussian(1e-20)(E.X, E.X), np.eye(E.n))
-
-
 @pytest.mark.parametrize("kernel", [Gaussian(0.5), Polynomial(1)], ids=str)
 @pytest.mark.parametrize("scale", [1e-20, 1, 1e20])
 def test_equation_3_is_the_solution_of_least_norm(kernel, scale):
-    case = example(kernel)
+    case = small_problem(kernel)
     close(
         scale * kos.unregularized_alpha(scale * case.K, case.y), pinv(case.M, 1e-12) @ case.y, 1e-8
     )
 
 
 def test_risks_and_norm_match_the_formulas():
-    risk, square = sum((E.y - E.M @ E.alpha) ** 2) / E.n, E.alpha @ E.M @ E.alpha
-    close(kos.empirical_risk(E.K, E.y, E.alpha), risk)
-    close(kos.penalized_risk(E.K, E.y, E.alpha, 0.3), risk + 0.3 * square)
-    close(kos.rkhs_norm(E.K, E.alpha), square**0.5)
+    risk, square = (
+        sum((SMALL.y - SMALL.M @ SMALL.alpha) ** 2) / SMALL.n,
+        SMALL.alpha @ SMALL.M @ SMALL.alpha,
+    )
+    close(kos.empirical_risk(SMALL.K, SMALL.y, SMALL.alpha), risk)
+    close(kos.penalized_risk(SMALL.K, SMALL.y, SMALL.alpha, 0.3), risk + 0.3 * square)
+    close(kos.rkhs_norm(SMALL.K, SMALL.alpha), square**0.5)
     for eps in [{}, {"eps": 0.2}, {"eps": 0}]:
-        arguments = E.K, E.y, E.alpha, E.w, 0.3, 0.07
+        arguments = SMALL.K, SMALL.y, SMALL.alpha, SMALL.w, 0.3, 0.07
         close(kos.objective(*arguments, **eps), dense_objective(*arguments, **eps))
-
-
-@pytest.mark.parametrize("scale", [1e-6, 1e6])
-def test_only_rounding_may_make_a_squared_norm_negative(scale):
-    v = np.array([1.0, -1.0])
-    assert kos.rkhs_norm(scale * (1 - 1e-13 * np.outer(v, v)), scale * v) == 0
-    assert kos.rkhs_norm(np.zeros((2, 2)), v) == 0
-    K = scale * (1 - 1e-6 * np.outer(v, v))
-    for call in [lambda: kos.rkhs_norm(K, scale * v), lambda: kos.constrained_minimizer(K, v, 1)]:
-        with pytest.raises(ValueError, match="^K is not positive semi-definite, so f has no norm$"):
-            call()
 
 
 @each_kernel
 @pytest.mark.parametrize("gamma, eps", [(0.2, 1e-5), (0.2, 0), (0.2, 0.1), (0.01, 0.5), (4, 11)])
 def test_equation_5_matches_the_formula_and_is_stationary(kernel, gamma, eps):
-    case = example(kernel)  # the last two pairs have nγ < 4ε and nγ = 4ε
+    case = small_problem(kernel)  # the last two pairs have nγ < 4ε and nγ = 4ε
     y = case.y + 0.3
     alpha = kos.solve_alpha(case.K, y, gamma, eps)
     assert alpha.dtype == np.float64
@@ -447,65 +734,21 @@ def test_equation_5_matches_the_formula_and_is_stationary(kernel, gamma, eps):
     )
 
 
-def test_equation_5_does_not_square_the_condition_number():
-    basis = np.linalg.qr(centering(12) @ np.random.default_rng(0).normal(size=(12, 11)))[0]
-    d, z = np.logspace(10, 0, 11), np.ones(11)
-    alpha = kos.solve_alpha(basis * d @ basis.T, basis @ z, 0.1)
-    close(alpha, basis @ (d * z / (d**2 + 1.2 * (d + 1e-5))), 1e10 * U * 10)
-
-
-def test_equation_5_takes_a_whole_number_for_gamma():
-    close(kos.solve_alpha(E.K, E.y, 1, eps=0), dense_alpha(E.K, E.y, 1, 0))
-
-
-def test_equation_5_survives_equal_rows_in_a_huge_kernel():
-    v = np.array([1.0, 1, -1, -1])
-    for eps in (1e-5, 0):
-        close(2.0**72 * kos.solve_alpha(2.0**70 * np.outer(v, v), v, 0.1, eps), v)
-
-
-def test_negative_eigenvalues_count_in_equations_3_and_5_but_rounding_errors_do_not():
-    v, y = np.array([0, 0.3, 0.7, 1.1, 1.9]), np.array([1.0, -2, 0, 3, -2])
-    K, u = -1e12 * np.outer(v, v), v - v.mean()  # CKC = -1e12 uuᵀ
-    for alpha in (kos.unregularized_alpha(K, y), kos.solve_alpha(K, y, 0.1)):
-        close(-1e12 * alpha, u * (u @ y) / (u @ u) ** 2)
-
-
-@pytest.mark.parametrize("shift", [-2, -7 / 8, 7])
-def test_a_guess_that_is_off_by_a_constant_is_corrected(shift):
-    y = np.arange(8.0) - 2.5  # mean 1; with K = 0 and nγ = 1, α = y
-    close(kos.solve_alpha(np.zeros((8, 8)), y, 1 / 8, eps=0, guess=y + shift), y)
-
-
-def test_T_is_accurate_for_close_rows_far_from_the_first_under_a_narrow_kernel():
-    X = np.array([[0], [-1], [-1 - 2.0**-20]])  # the last two are one σ apart
-    T = kos.linearized_T(Gaussian(2.0**-40), 1.1 * X, [1 / 1.1], [0, 1, -1])
-    close(T[:, 0], [0, 2.2 / np.e, -2.2 / np.e], 1e-8)
-
-
-@pytest.mark.parametrize("gamma, scale, direct", [(0.05, 1, 0), (0.05, 1e-6, 0), (1e-7, 1, 1)])
-def test_a_guess_changes_only_the_route_to_alpha(gamma, scale, direct, monkeypatch):
-    X = np.random.default_rng(0).normal(size=(130, 3))
-    K, y, calls, solve = Gaussian(3)(X, X), scale * (X[:, 0] + 1), [], np.linalg.solve
-    monkeypatch.setattr(np.linalg, "solve", lambda A, b: calls.append(1) or solve(A, b))
-    alpha = kos.solve_alpha(K, y, gamma, eps=0, guess=scale * (X[:, 1] + 2))
-    M = centering(130) @ K @ centering(130)
-    assert norm(M @ alpha + 130 * gamma * alpha - y) <= 1.01e-7 * norm(y)
-    assert len(calls) == direct
-
-
 def test_equation_6_is_an_inner_product_of_explicit_features():
     def features(X):  # ⟨Φ(x), Φ(z)⟩ = (1 + ⟨x, z⟩)²
         return np.array([np.kron(np.r_[1, x], np.r_[1, x]) for x in X])
 
-    kernel, mean = Polynomial(2), features(E.X).mean(axis=0)
-    K, f = kernel(E.X, E.X), E.alpha @ (features(E.X) - mean)
-    close(kos.projection(kernel(E.X_new, E.X), K, E.alpha), (features(E.X_new) - mean) @ f)
-    close(kos.rkhs_norm(K, E.alpha), norm(f))
-    close(kos.intercept(K, E.alpha), -mean @ f)
-    squares, mass = (E.y - 0.4 - features(E.X) @ f) ** 2, np.arange(11) / 55
-    close(kos.modified_empirical_risk(K, E.y, E.alpha, 0.4), squares.mean())
-    close(kos.expected_risk(K, E.y, E.alpha, 0.4, mass), mass @ squares)
+    kernel, mean = Polynomial(2), features(SMALL.X).mean(axis=0)
+    K, f = kernel(SMALL.X, SMALL.X), SMALL.alpha @ (features(SMALL.X) - mean)
+    close(
+        kos.projection(kernel(SMALL.X_new, SMALL.X), K, SMALL.alpha),
+        (features(SMALL.X_new) - mean) @ f,
+    )
+    close(kos.rkhs_norm(K, SMALL.alpha), norm(f))
+    close(kos.intercept(K, SMALL.alpha), -mean @ f)
+    squares, mass = (SMALL.y - 0.4 - features(SMALL.X) @ f) ** 2, np.arange(11) / 55
+    close(kos.modified_empirical_risk(K, SMALL.y, SMALL.alpha, 0.4), squares.mean())
+    close(kos.expected_risk(K, SMALL.y, SMALL.alpha, 0.4, mass), mass @ squares)
 
 
 def test_classification_rules_by_hand():
@@ -528,23 +771,18 @@ def test_classification_rules_by_hand():
 @pytest.mark.parametrize("tau", [0.01, 0.7, 3, 1e3])
 @pytest.mark.parametrize("scale", [1e-10, 1, 1e10])
 def test_equations_9_to_11_meet_their_optimality_conditions(mass, tau, scale):
-    F, y = E.X * scale, E.y + 0.2  # the linear kernel, so that f is a vector
+    F, y = SMALL.X * scale, SMALL.y + 0.2  # the linear kernel, so that f is a vector
     alpha, beta = kos.constrained_minimizer(F @ F.T, y, tau / scale, mass)
     f, mass = scale * alpha @ centering(11) @ F, np.full(11, 1 / 11) if mass is None else mass
-    residual = mass * (y - beta - E.X @ f)
-    descent = E.X.T @ residual
+    residual = mass * (y - beta - SMALL.X @ f)
+    descent = SMALL.X.T @ residual
     close(residual.sum(), 0)
     assert norm(f) <= tau * (1 + 1e-12)
     close(tau * descent, norm(descent) * f, 1e-12 * max(tau, 100))  # 0, or outwards at ‖f‖ = τ
 
 
-def test_a_tiny_positive_eigenvalue_does_not_count_as_indefinite():
-    K = np.array([[1, 1 - 1e-11], [1 - 1e-11, 1]])  # ‖f‖² = 2e-11 a² for α = (a, -a)
-    close(kos.constrained_minimizer(K, [1, -1], math.sqrt(2e-11))[0], [1, -1], 1e-4)
-
-
 def test_a_ball_of_radius_zero_leaves_only_the_intercept():
-    alpha, beta = kos.constrained_minimizer(E.K, E.y + 2, 0)
+    alpha, beta = kos.constrained_minimizer(SMALL.K, SMALL.y + 2, 0)
     close(np.r_[alpha, beta], [0] * 11 + [2])
 
 
@@ -554,15 +792,22 @@ def test_a_ball_of_radius_zero_leaves_only_the_intercept():
 @each_kernel
 @pytest.mark.parametrize("w", [[0.9, -0.6, 0.3], [1, 0, -1], [0, 0, 0]], ids=str)
 def test_T_matches_complex_steps(kernel, w):
-    T = dense_T(kernel, E.X, np.array(w), E.alpha)
-    close(kos.linearized_T(kernel, E.X, w, E.alpha), T)
-    close(kos.linearized_T(kernel, E.X, w, E.alpha, dense_K(kernel, E.X, E.X, np.array(w))), T)
-    close(kos.linearized_T(lambda X, Z: kernel(X, Z), E.X, w, E.alpha), T, 1e-8)
+    T = dense_T(kernel, SMALL.X, np.array(w), SMALL.alpha)
+    close(kos.linearized_T(kernel, SMALL.X, w, SMALL.alpha), T)
+    close(
+        kos.linearized_T(
+            kernel, SMALL.X, w, SMALL.alpha, dense_K(kernel, SMALL.X, SMALL.X, np.array(w))
+        ),
+        T,
+    )
+    close(
+        kos.linearized_T(lambda X, Z: kernel(X, Z), SMALL.X, w, SMALL.alpha), T, 1e-5
+    )  # h² = 1e-6
 
 
 @each_kernel
 def test_equation_15_matches_the_formula_and_14_has_half_the_slope_of_13(kernel):
-    case = example(kernel)
+    case = small_problem(kernel)
     T = kos.linearized_T(kernel, case.X, case.w, case.alpha)
     Q, beta = kos.linearized_Q(T), kos.linearized_beta(T, case.K, case.y, case.alpha, case.w, 0.3)
     close(np.c_[Q, beta], np.column_stack(dense_Q_beta(T, case.K, case.y, case.alpha, case.w, 0.3)))
@@ -619,7 +864,7 @@ def test_coordinate_descent_finds_the_minimiser_of_14_when_features_are_correlat
 @each_kernel
 @pytest.mark.parametrize("line_search", [True, False])
 def test_algorithm_1_matches_a_literal_transcription(kernel, line_search):
-    case, gamma, lam = example(kernel, seed=4), 0.05, 0.03
+    case, gamma, lam = small_problem(kernel, seed=4), 0.05, 0.03
 
     def state(w):
         K = dense_K(kernel, case.X, case.X, w)
@@ -648,7 +893,7 @@ def test_algorithm_1_matches_a_literal_transcription(kernel, line_search):
 
 
 def test_algorithm_1_stops_on_the_absolute_change_and_returns_a_matching_pair():
-    case = example(n=30)
+    case = small_problem(n=30)
     fit = kos.sparse_kos(case.X, case.Y, KERNELS[0], 0.01, 0.1)
     changes = -np.diff(fit.objectives)
     assert fit.converged is True and len(changes) > 2
@@ -663,20 +908,8 @@ def test_a_full_step_can_raise_the_objective_and_the_line_search_prevents_it():
     assert np.diff(kos.sparse_kos(*arguments).objectives).max() <= 0
 
 
-def test_algorithm_1_with_eps_zero_returns_alpha_to_full_precision():
-    case = example(n=80)
-    fit = kos.sparse_kos(case.X, case.Y, KERNELS[0], 0.1, 0.01, eps=0)
-    close(fit.alpha, dense_alpha(fit.K, case.y, 0.1, 0), 1e-12)
-
-
-def test_a_solution_prints_in_a_few_lines():
-    solution = kos.Solution(np.array([1, 0.12345]), np.ones(99), np.array([3, 2.7, 2.5]), True, E.K)
-    assert repr(solution) == "Solution(w=[1.    0.123], objective=2.5, steps=2, converged=True)"
-    assert len(repr(dataclasses.replace(solution, w=np.ones(900)))) < 100
-
-
 def test_a_weight_that_reaches_zero_stays_there():
-    assert kos.sparse_kos(E.X, E.Y, KERNELS[0], 0.1, 0, w0=[0, 1, 1]).w[0] == 0
+    assert kos.sparse_kos(SMALL.X, SMALL.Y, KERNELS[0], 0.1, 0, w0=[0, 1, 1]).w[0] == 0
 
 
 def test_lambda_max_speaks_only_of_the_first_step():
@@ -703,7 +936,7 @@ def test_section_5_by_hand():
 
 
 def test_stabilization_matches_the_formula_and_reaches_both_ends():
-    close(kos.stabilization_gamma(E.K), dense_stabilization(E.K))
+    close(kos.stabilization_gamma(SMALL.K), dense_stabilization(SMALL.K))
     v = np.array([1.0, -1, 0])  # t = 3 (2 - 4/3) / 4 = 1/2
     close(kos.stabilization_gamma(np.outer(v, v)), 1)
     assert kos.stabilization_gamma(np.eye(4)) == math.inf
@@ -713,7 +946,7 @@ def test_stabilization_matches_the_formula_and_reaches_both_ends():
 
 @pytest.mark.parametrize("seed", range(4))
 def test_gcv_minimises_the_criterion_written_with_the_hat_matrix(seed):
-    case = example(Gaussian(0.5), n=16, seed=seed)
+    case = small_problem(Gaussian(0.5), n=16, seed=seed)
 
     def gcv(gamma):
         rest = centering(16) - case.M @ inv(case.M + 16 * gamma * np.eye(16))
@@ -738,16 +971,16 @@ def dense_cv(kernel, gamma, lam=None, rule="lda"):
     wrong, weights = 0, []
     for fold in range(3):
         out = FOLDS == fold
-        X, Y = CV.X[~out], CV.Y[~out]
+        X, Y = FOR_TUNING.X[~out], FOR_TUNING.Y[~out]
         w = np.ones(3) if lam is None else kos.sparse_kos(X, Y, kernel, gamma, lam, eps=0).w
         K = kernel(w * X, w * X)
         alpha = dense_alpha(K, dense_scores(Y), gamma, 0)
-        P = (kernel(w * CV.X, w * X) - np.ones(24) @ K / 24) @ centering(24) @ alpha
+        P = (kernel(w * FOR_TUNING.X, w * X) - np.ones(24) @ K / 24) @ centering(24) @ alpha
         mu = P[~out] @ Y / Y.sum(axis=0)
         variance = sum((P[~out] - Y @ mu) ** 2) / 22
         cost = (P[out, None] - mu) ** 2 - (rule == "lda") * 2 * variance * np.log(Y.sum(axis=0))
         chosen = cost.argmin(axis=1) if w.any() else Y.sum(axis=0).argmax()
-        wrong += sum(chosen != CV.Y[out, 1])
+        wrong += sum(chosen != FOR_TUNING.Y[out, 1])
         weights.append(abs(w))
     return wrong / 36, np.mean(weights, axis=0)
 
@@ -755,7 +988,9 @@ def dense_cv(kernel, gamma, lam=None, rule="lda"):
 @pytest.mark.parametrize("grid", [None, [0.001], [0.001, 10, 0.05, 0.1, 0.2, 0.05, 9]], ids=str)
 @pytest.mark.parametrize("rule", [{}, {"rule": "centroid"}], ids=str)
 def test_cross_validation_matches_a_literal_loop(grid, rule):
-    errors, weights = kos.cross_validate(CV.X, CV.Y, FOLDS, Gaussian(0.7), 0.3, grid, **rule)
+    errors, weights = kos.cross_validate(
+        FOR_TUNING.X, FOR_TUNING.Y, FOLDS, Gaussian(0.7), 0.3, grid, **rule
+    )
     literal = [np.hstack(dense_cv(Gaussian(0.7), 0.3, lam, **rule)) for lam in grid or [None]]
     close(np.c_[errors, weights], literal, 1e-6)
 
@@ -771,12 +1006,16 @@ def test_cross_validation_breaks_a_tie_as_predict_does():
 def test_the_kernel_and_gamma_have_the_least_error(gamma, rule):
     pairs = []
     for times in [1, 0.1, 0.01] if gamma == "cv" else [1]:
-        for sigma2 in kos.sigma2_candidates(CV.X, CV.Y)[::-1]:
-            K = Gaussian(sigma2)(CV.X, CV.X)
-            value = {"gcv": kos.gcv_gamma(K, CV.y), 0.2: 0.2}.get(gamma, dense_stabilization(K))
+        for sigma2 in kos.sigma2_candidates(FOR_TUNING.X, FOR_TUNING.Y)[::-1]:
+            K = Gaussian(sigma2)(FOR_TUNING.X, FOR_TUNING.X)
+            value = {"gcv": kos.gcv_gamma(K, FOR_TUNING.y), 0.2: 0.2}.get(
+                gamma, dense_stabilization(K)
+            )
             pairs.append((Gaussian(sigma2), times * value))
     best = min(pairs, key=lambda pair: dense_cv(*pair, **rule)[0])
-    kernel, value = kos.choose_kernel_and_gamma(CV.X, CV.Y, FOLDS, None, gamma, **rule)
+    kernel, value = kos.choose_kernel_and_gamma(
+        FOR_TUNING.X, FOR_TUNING.Y, FOLDS, None, gamma, **rule
+    )
     assert kernel == best[0] and value == pytest.approx(best[1])
 
 
@@ -789,8 +1028,8 @@ def test_the_values_of_gamma_are_tried_from_the_largest_which_wins_a_tie(monkeyp
         return [[0]]
 
     monkeypatch.setattr(kos, "cross_validate", no_errors)
-    chosen = kos.choose_kernel_and_gamma(E.X, E.Y, FOLDS, KERNELS[1], "cv", rule="centroid")
-    stabilization = dense_stabilization(dense_K(KERNELS[1], E.X, E.X))
+    chosen = kos.choose_kernel_and_gamma(SMALL.X, SMALL.Y, FOLDS, KERNELS[1], "cv", rule="centroid")
+    stabilization = dense_stabilization(dense_K(KERNELS[1], SMALL.X, SMALL.X))
     close(tried, stabilization * np.array([1, 0.1, 0.01]))
     assert chosen == (KERNELS[1], tried[0])
 
@@ -808,7 +1047,7 @@ def test_gamma_stays_finite_and_sigma2_positive():
 def test_lambda_has_the_least_error_and_ties_go_to_the_larger(rule):
     grid, lines = [0.02, 10, 0.021, 0.0205], []
     path = kos.choose_lambda(
-        CV.X, CV.Y, FOLDS, Gaussian(0.7), 0.3, grid, report=lines.append, **rule
+        FOR_TUNING.X, FOR_TUNING.Y, FOLDS, Gaussian(0.7), 0.3, grid, report=lines.append, **rule
     )
     errors, weights = zip(*(dense_cv(Gaussian(0.7), 0.3, lam, **rule) for lam in grid), strict=True)
     close(np.c_[path.grid, path.errors, path.weights], np.c_[grid, errors, weights], 1e-6)
@@ -817,45 +1056,27 @@ def test_lambda_has_the_least_error_and_ties_go_to_the_larger(rule):
 
 
 def dense_lambda_max(gamma):
-    K, w = dense_K(KERNELS[0], E.X, E.X), np.ones(3)
-    alpha = dense_alpha(K, E.y, gamma)
+    K, w = dense_K(KERNELS[0], SMALL.X, SMALL.X), np.ones(3)
+    alpha = dense_alpha(K, SMALL.y, gamma)
     return (
-        2 * abs(dense_Q_beta(dense_T(KERNELS[0], E.X, w, alpha), K, E.y, alpha, w, gamma)[1]).max()
+        2
+        * abs(
+            dense_Q_beta(dense_T(KERNELS[0], SMALL.X, w, alpha), K, SMALL.y, alpha, w, gamma)[1]
+        ).max()
     )
 
 
 def test_the_default_grid_ends_at_lambda_max_of_the_first_step(monkeypatch):
     monkeypatch.setattr(kos, "cross_validate", lambda *a, **k: (np.zeros(20), np.zeros((20, 3))))
-    path = kos.choose_lambda(E.X, E.Y, FOLDS, KERNELS[0], 0.1)
+    path = kos.choose_lambda(SMALL.X, SMALL.Y, FOLDS, KERNELS[0], 0.1)
     close(path.grid, np.linspace(1e-10, 1, 20) * dense_lambda_max(0.1))
 
 
-@pytest.mark.parametrize("scale", [1e-8, 1, 1e8])
-def test_projections_that_are_only_rounding_error_count_as_zero(scale):
-    v = np.array([1.0, -1.0])
-    assert not kos._training_projections(scale * (1 + U * np.outer(v, v)), scale * v).any()
-    assert kos._training_projections(scale * (1 + 1e-13 * np.outer(v, v)), scale * v).all()
-
-
-def test_one_projection_of_zero_does_not_zero_the_others():
-    v = np.array([1.0, 0, -1])
-    close(kos._training_projections(np.outer(v, v), v), 2 * v)
-
-
-def test_rounding_in_the_projections_is_measured_by_the_largest_entries():
-    v = np.tile([1.0, -1], 50)  # P = 1e-14 v, below 1e-15 max|K_ii| Σ|α|, which is 1e-13
-    K = np.pad(-1 + np.diag(np.full(100, 1e-14)), (0, 1))
-    assert not kos._training_projections(K, np.append(v, 0)).any()
-
-
-def test_equal_rows_in_the_two_classes_are_at_distance_exactly_zero():
-    X = np.random.default_rng(0).normal(size=(38, 7))  # just over 5% of the pairs are equal
-    X[19:] = X[:19]
-    assert kos.sigma2_candidates(X, kos.indicator_matrix(np.arange(38) < 19))[0] == 0
-
-
 def test_one_candidate_needs_no_folds():
-    assert kos.choose_kernel_and_gamma(E.X, E.Y, None, Gaussian(2), 0.3) == (Gaussian(2), 0.3)
+    assert kos.choose_kernel_and_gamma(SMALL.X, SMALL.Y, None, Gaussian(2), 0.3) == (
+        Gaussian(2),
+        0.3,
+    )
 
 
 def test_model_1_follows_section_6_1():

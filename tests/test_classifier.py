@@ -8,8 +8,8 @@ import pytest
 
 import kos
 from kos import Gaussian, Polynomial, Sigmoid, SparseKOS
-from tests.examples import QUICK, ROOT, X, close, nan_kernel, same_model, y
-from tests.literal import (
+from test_kos import (
+    close,
     dense_alpha,
     dense_CKC,
     dense_K,
@@ -18,6 +18,7 @@ from tests.literal import (
     dense_stabilization,
     dense_T,
 )
+from tests.examples import QUICK, ROOT, X, nan_kernel, same_model, y
 
 
 def test_estimator_tunes_itself_and_finds_the_features_of_model_1():

@@ -1,52 +1,29 @@
 """A loop that stops by a tolerance has solved its problem. And how the line search sees to that."""
 
+import dataclasses
+
 import numpy as np
-import pytest
-from hypothesis import assume, given
+from hypothesis import given
 from hypothesis import strategies as st
 from numpy.linalg import norm
 
 import kos
-from kos import Gaussian, Polynomial, Sigmoid, SparseKOS
-from tests.examples import KERNELS, E, U, close, example
-from tests.literal import (
-    cauchy,
+from kos import Gaussian, SparseKOS
+from test_kos import (
+    KERNELS,
+    ROUNDING,
+    SMALL,
+    close,
     dense_alpha,
     dense_CKC,
     laplacian,
-    least_objective,
-    slope_of_12,
-    steepest_descent,
+    lassos,
+    powers,
+    seeded,
     violation,
 )
-from tests.strategies import lassos, powers, seeded
 
 seeds = st.integers(0, 10**6)
-
-
-@pytest.mark.parametrize(
-    "kernel",
-    [Gaussian(2), Polynomial(2), Sigmoid(0.1, 0), cauchy, laplacian],
-    ids=["gaussian", "polynomial", "sigmoid", "own", "kinked"],
-)
-@seeded
-@given(seeds, powers(-1, 1), powers(-4, -1))
-def test_where_algorithm_1_says_converged_w_is_stationary_for_12(kernel, seed, gamma, lam):
-    """And a weight that belongs at 0 is exactly 0: removing a small one would raise Obj.
-
-    γ ≥ 0.1 keeps (4) convex for this sigmoid kernel. With ε > 0 nothing would.
-    """
-    e, eps = example(n=8, seed=seed), 0 if isinstance(kernel, Sigmoid) else 1e-5
-    fit = kos.sparse_kos(e.X, e.Y, kernel, gamma, lam, eps=eps, tol=1e-12, max_iter=60)
-    at_the_end = least_objective(kernel, e.X, e.Y, fit.w, gamma, lam, eps)
-    for k in np.flatnonzero((fit.w != 0) & (abs(fit.w) < 0.01)):
-        without_k = fit.w * (np.arange(3) != k)
-        assert least_objective(kernel, e.X, e.Y, without_k, gamma, lam, eps) > at_the_end
-    assume(fit.converged)
-    slope = slope_of_12(kernel, e.X, e.Y, fit.w, gamma, eps)
-    slope[fit.w == 0] = 0  # as it is, except at a kink: a feature that is removed never returns
-    w = np.where(abs(fit.w) > 1 - 1e-6, np.sign(fit.w), fit.w)  # halving may only approach ±1
-    assert steepest_descent(slope, lam, w) <= 1e-4
 
 
 def test_noise_weights_end_at_exactly_zero_at_a_small_lambda():
@@ -72,7 +49,7 @@ def test_coordinate_descent_ends_at_a_minimiser_of_14_however_correlated_Q(lasso
 
 def test_a_jump_leaves_a_weight_at_its_wall_and_solves_for_the_rest():
     Q, w = np.array([[1, 0.5], [0.5, 1]]), np.array([0.9, 0.9])
-    kos._jump(Q, np.array([1.4, 0.85]), 0, w, w > 0)  # the minimum is (1.3, 0.2)
+    kos._jump(Q, np.array([1.4, 0.85]), 0, w)  # the minimum is (1.3, 0.2)
     close(w, [1, 0.35])
 
 
@@ -84,7 +61,9 @@ def test_conjugate_gradients_end_at_the_solution_of_5(seed, kernel, gamma):
     K = kernel(X, X)
     alpha = kos.solve_alpha(K, y, gamma, eps=0, guess=guess)
     residual = dense_CKC(K) @ alpha + 80 * gamma * alpha - y
-    assert norm(residual) <= 1e-11 * norm(y) + 100 * U * norm(K) * (norm(alpha) + norm(guess))
+    assert norm(residual) <= 1e-11 * norm(y) + 100 * ROUNDING * norm(K) * (
+        norm(alpha) + norm(guess)
+    )
 
 
 def test_the_papers_model_1_does_not_end_on_a_flipped_sign():
@@ -116,10 +95,10 @@ def test_algorithm_1_stays_put_when_no_step_helps():
         def gradient(self, X, w, c, K):
             return -super().gradient(X, w, c, K)
 
-    fit = kos.sparse_kos(E.X, E.Y, Uphill(2.5), 0.1, 0, w0=E.w)
+    fit = kos.sparse_kos(SMALL.X, SMALL.Y, Uphill(2.5), 0.1, 0, w0=SMALL.w)
     assert fit.converged and fit.objectives[0] == fit.objectives[1]
-    close(np.c_[fit.K, fit.alpha], np.c_[E.K, dense_alpha(E.K, E.y, 0.1)], 1e-8)
-    assert np.array_equal(fit.w, E.w) and fit.w is not E.w
+    close(np.c_[fit.K, fit.alpha], np.c_[SMALL.K, dense_alpha(SMALL.K, SMALL.y, 0.1)], 1e-8)
+    assert np.array_equal(fit.w, SMALL.w) and fit.w is not SMALL.w
 
 
 def test_the_line_search_tries_20_steps_and_halves_no_weight_that_does_nothing():
@@ -133,9 +112,20 @@ def test_only_a_halved_step_stops_a_weight_at_zero_and_the_halving_goes_on_from_
     close(tries[:4], [[-1, 1], [0, 0], [0, -0.125], [0.09375, -0.3125]])
 
 
+def test_a_solution_prints_in_a_few_lines():
+    solution = kos.Solution(
+        np.array([1, 0.12345]), np.ones(99), np.array([3, 2.7, 2.5]), True, SMALL.K
+    )
+    assert repr(solution) == "Solution(w=[1.    0.123], objective=2.5, steps=2, converged=True)"
+    assert len(repr(dataclasses.replace(solution, w=np.ones(900)))) < 100
+
+
 def test_the_start_that_all_lambdas_share_changes_no_run():
     folds, grid = np.arange(11) % 2, [0.001, 0.03, 0.3]
-    weights = kos.cross_validate(E.X, E.Y, folds, KERNELS[0], 0.1, grid)[1]
+    weights = kos.cross_validate(SMALL.X, SMALL.Y, folds, KERNELS[0], 0.1, grid)[1]
     for lam, shared in zip(grid, weights, strict=True):
-        runs = [kos.sparse_kos(E.X[k::2], E.Y[k::2], KERNELS[0], 0.1, lam, eps=0) for k in (0, 1)]
+        runs = [
+            kos.sparse_kos(SMALL.X[k::2], SMALL.Y[k::2], KERNELS[0], 0.1, lam, eps=0)
+            for k in (0, 1)
+        ]
         close(shared, (abs(runs[0].w) + abs(runs[1].w)) / 2, 1e-12)

@@ -1,6 +1,7 @@
 """kos.py can be copied whole, cut below part 1, or taken one function at a time."""
 
 import ast
+import shutil
 import subprocess
 import sys
 
@@ -12,7 +13,12 @@ from tests.calls import CALLS, OTHER_CALLS
 from tests.examples import ROOT, SOURCE, X, run, y
 
 PART_1 = SOURCE[: SOURCE.index("# ==== Part 2")]
-DEFINED = {node.name: node for node in ast.parse(PART_1).body if hasattr(node, "name")}
+DEFINED = {
+    node.targets[0].id if isinstance(node, ast.Assign) else node.name: node
+    for node in ast.parse(PART_1).body
+    if isinstance(node, ast.Assign | ast.FunctionDef | ast.ClassDef)
+}
+NOT_FUNCTIONS = {"Kernel", "EPS", "Solution", "LambdaPath"}
 
 
 def copied(*names):
@@ -23,7 +29,8 @@ def copied(*names):
         needed += sorted(used & DEFINED.keys() - set(needed))
     lines, text = PART_1.splitlines(keepends=True), ""
     for node in (node for name, node in DEFINED.items() if name in needed):
-        text += "".join(lines[node.lineno - len(node.decorator_list) - 1 : node.end_lineno])
+        first = node.lineno - len(getattr(node, "decorator_list", []))
+        text += "".join(lines[first - 1 : node.end_lineno])
     extras = {"Any": "typing", "Callable": "collections.abc", "dataclass": "dataclasses"}
     imports = [f"from {module} import {name}\n" for name, module in extras.items() if name in text]
     return "import numpy as np\n" + "".join(imports) + text
@@ -63,17 +70,24 @@ def test_each_function_runs_unedited_with_only_what_it_names(function, arguments
 
 
 def test_no_public_function_of_part_1_is_left_out_of_that():
-    public = {name for name in DEFINED if name[0] != "_"} - {"Solution", "LambdaPath"}
+    public = {name for name in DEFINED if name[0] != "_"} - NOT_FUNCTIONS
     assert {name_of(function) for function, _ in CALLS + OTHER_CALLS} == public
 
 
 @pytest.mark.parametrize("names, most", [
     (["Gaussian"], 25),
     (["optimal_scores", "solve_alpha", "projection"], 45),
-    (["Gaussian", "sparse_kos"], 215),
+    (["coordinate_descent"], 40),
+    (["Gaussian", "sparse_kos"], 205),
 ])  # fmt: skip
 def test_there_is_little_to_copy(names, most):
     assert lines_of_code(copied(*names)) <= most
+
+
+def test_the_numerical_devices_stand_apart_from_the_equations():
+    equations = PART_1.split("# ---- Numerical devices")[0]
+    steps = {"_plain_kos", "_halved_steps", "_gaussian_candidates", "_gamma_by_rule", "_first_beta"}
+    assert {name for name in DEFINED if name[0] == "_" and f"def {name}(" in equations} == steps
 
 
 def test_part_1_has_no_checks_and_no_memory_management():
@@ -94,6 +108,14 @@ def test_program_runs_alone_and_loads_only_numpy(tmp_path):
     assert foreign == "set()" and "1.00 1.00 0.00 0.00" in sparse
     assert float(sparse.split()[-1][:-1]) < float(plain.split()[-1][:-1])
     assert out.removesuffix("set()\n") in (ROOT / "README.md").read_text(encoding="utf-8")
+
+
+def test_the_five_named_files_work_alone(tmp_path):
+    """Only a few of their checks, since all of them run here anyway. .ci/run runs all alone."""
+    for name in ["kos.py", "test_kos.py", "theory_checks.py", "README.md", "requirements.txt"]:
+        shutil.copy(ROOT / name, tmp_path)
+    for command in (["-m", "pytest", "-k", "lemma_3 or by_hand"], ["theory_checks.py", "lemma_9"]):
+        subprocess.run([sys.executable, "-E", *command], cwd=tmp_path, check=True)
 
 
 def test_the_readme_lists_every_public_function():

@@ -5,35 +5,47 @@ import inspect
 import re
 import subprocess
 import sys
+import warnings
 
 import numpy as np
 import pytest
 
 import kos
 from kos import Gaussian, SparseKOS
-from tests.examples import ROOT, SOURCE, E, X, close, example, run, y
-from tests.literal import dense_T, slope_of_12, steepest_descent
+from test_kos import (
+    SMALL,
+    cauchy,
+    close,
+    dense_alpha,
+    dense_K,
+    dense_T,
+    slope_of_12,
+    small_problem,
+    steepest_descent,
+)
+from tests.examples import ROOT, SOURCE, X, run, same_model, y
 from tests.release.make import public_callables
 
 OURS, PART_3 = SOURCE.split("# ==== Part 3")
 
 
-def edited(*pairs):
+def edited(*pairs, guards=True):
     text = OURS
     for old, new in pairs:
         assert text.count(old) == 1, old
         text = text.replace(old, new)
-    return run(f"{text}# {PART_3}")
+    without_the_last_loop = re.sub(r"\nfor .*\n(    .*\n)+", "\n", PART_3)
+    return run(f"{text}# {PART_3 if guards else without_the_last_loop}")
 
 
-def exercise(number):
+def exercise(number, guards=True):
     """kos.py with the edits that docs/changing.md shows for this exercise."""
     section = (ROOT / "docs/changing.md").read_text(encoding="utf-8").split("\n## ")[number]
     pairs = []
     for diff in re.findall(r"```diff\n(.*?)```", section, re.DOTALL):
         lines = diff.splitlines(keepends=True)
         pairs.append(["".join(line[1:] for line in lines if line[0] != sign) for sign in "+-"])
-    return edited(*pairs)
+    return edited(*pairs, guards=guards)
 
 
 @pytest.mark.parametrize("number, ridge, lowest", [(1, 0.05, -1), (2, 0, 0), (3, 0, -1)])
@@ -41,7 +53,7 @@ def test_each_exercise_solves_its_own_problem(number, ridge, lowest):
     mine, changed = exercise(number), 0
     kernel = mine.RationalQuadratic(4) if number == 3 else mine.Gaussian(1)
     literal = Gaussian(1) if number < 3 else lambda X, Z: (1 + (X - Z) @ (X - Z).T / 4) ** -2
-    for e in (example(n=14, seed=seed) for seed in range(6)):
+    for e in (small_problem(n=14, seed=seed) for seed in range(6)):
         fit = mine.sparse_kos(e.X, e.Y, kernel, 0.5, 0.003, tol=1e-12, max_iter=500)
         slope = slope_of_12(literal, e.X, e.Y, fit.w, 0.5) + 2 * ridge * fit.w
         assert fit.converged and fit.path.min() >= lowest
@@ -50,6 +62,80 @@ def test_each_exercise_solves_its_own_problem(number, ridge, lowest):
         changed += abs(fit.path[1] - unedited.path[1]).max() > 0.05
     assert changed
     assert mine.SparseKOS(kernel, 0.01, [0.001]).fit(X, y).score(X, y) > 0.9
+
+
+def test_without_the_last_loop_each_feature_can_have_its_own_lambda():
+    case, lam = small_problem(n=14), np.array([0.001, 0.2, 0.001])
+    with pytest.raises(ValueError, match="^lam must .* delete the last loop of kos.py"):
+        exercise(4).sparse_kos(case.X, case.Y, Gaussian(1), 0.1, lam)
+    mine = exercise(4, guards=False)
+    fit = mine.sparse_kos(case.X, case.Y, mine.Gaussian(1), 0.1, lam, tol=1e-12, max_iter=500)
+    slope = slope_of_12(Gaussian(1), case.X, case.Y, fit.w, 0.1)
+    assert fit.converged and steepest_descent(slope, lam, fit.w.round(6)) <= 1e-4
+    assert fit.w[1] == 0 != kos.sparse_kos(case.X, case.Y, Gaussian(1), 0.1, 0.001).w[1]
+
+
+def test_without_the_last_loop_a_wider_box_takes_its_w0_and_the_classifier_still_works():
+    wider, w0 = ("-1.0), 1.0)", "-2.0), 2.0)"), np.full(3, 1.5)
+    with pytest.raises(ValueError, match="w0 must .* delete the last loop of kos.py"):
+        edited(wider).sparse_kos(SMALL.X, SMALL.Y, Gaussian(9), 0.1, 0.01, w0=w0)
+    mine = edited(wider, guards=False)
+    fit = mine.sparse_kos(SMALL.X, SMALL.Y, mine.Gaussian(9), 0.1, 0.01, w0=w0, tol=1e-12)
+    slope = slope_of_12(Gaussian(9), SMALL.X, SMALL.Y, fit.w, 0.1)
+    assert abs(fit.w).max() == 2 and steepest_descent(slope, 0.01, fit.w.round(6) / 2) <= 1e-4
+    same_model(edited(guards=False).SparseKOS().fit(X, y), SparseKOS().fit(X, y), X, X, 0)
+
+
+@pytest.mark.parametrize("sparse", [True, False])
+def test_a_change_of_EPS_changes_the_fit_in_the_file_or_from_outside(sparse, monkeypatch):
+    in_the_file = edited(("EPS = 1e-5", "EPS = 0.5"))
+    close(in_the_file.solve_alpha(SMALL.K, SMALL.y, 0.1), dense_alpha(SMALL.K, SMALL.y, 0.1, 0.5))
+    monkeypatch.setattr(kos, "EPS", 0.5)
+    for module in (in_the_file, kos):
+        model = module.SparseKOS(Gaussian(2), 0.1, 0.01, sparse, standardize=False)
+        K = dense_K(Gaussian(2), SMALL.X, SMALL.X, model.fit(SMALL.X, SMALL.Y[:, 1]).weights_)
+        close(model.alpha_, dense_alpha(K, SMALL.y, 0.1, 0.5))
+
+
+def test_part_1_gets_the_very_objects_that_were_passed():
+    lines = ["    y_theta = Y @ optimal_scores(Y)\n", "    return kernel(w * X, w * Z)\n"]
+    spies = [(line, f"    SEEN.append(kernel)\n{line}") for line in lines]
+    mine = edited(*spies, ("    names = np", "    SEEN.append(report)\n    names = np"))
+    for kernel in (mine.Gaussian(2), cauchy):
+        mine.SEEN = []
+        mine.choose_lambda(SMALL.X, SMALL.Y, np.arange(11) % 2, kernel, 0.1, report=print)
+        assert set(map(id, mine.SEEN)) == {id(kernel), id(print)}
+        mine.SEEN = []
+        mine.SparseKOS(kernel, 0.1, 0.01).fit(X, y)
+        assert set(map(id, mine.SEEN)) == {id(kernel)}
+
+
+@pytest.mark.parametrize("mode", ["2", "2 --full"])
+def test_an_edit_takes_effect_under_autoreload(mode, tmp_path):
+    pytest.importorskip("IPython", minversion="9")
+    (tmp_path / "kos.py").write_text(SOURCE, encoding="utf-8")
+    script = f"""
+import os, pathlib, IPython
+def cell(text): assert shell.run_cell(text).success, text
+def edit(old, new):
+    file = pathlib.Path("kos.py")
+    later = file.stat().st_mtime + 5
+    file.write_text(file.read_text("utf-8").replace(old, new), "utf-8")
+    os.utime(file, (later, later))
+shell = IPython.InteractiveShell.instance(ipython_dir=os.getcwd())
+cell("%load_ext autoreload")
+cell("%autoreload {mode}")
+cell("import kos, numpy as np; from kos import Gaussian, lambda_max; kernel = Gaussian(1)")
+edit("return 2 * np.abs(beta)", "return 3 * np.abs(beta)")
+cell("assert lambda_max(np.ones(1)) == kos.lambda_max(np.ones(1)) == 3")
+edit("np.exp(-_squared", "2 * np.exp(-_squared")
+cell("assert kernel(np.eye(1), np.eye(1)) == 2")
+edit("EPS = 1e-5", "EPS = 2.0")
+cell("fit = kos.SparseKOS(Gaussian(1e-9), 0.5, sparse=False).fit([[0], [1]], [0, 1])")
+cell("assert np.allclose(fit.alpha_, [1 / 4, -1 / 4])")  # (5) with d = 2 and n gamma = 1
+"""
+    done = subprocess.run([sys.executable, "-c", script], cwd=tmp_path, capture_output=True)
+    assert done.returncode == 0 and b"Traceback" not in done.stdout + done.stderr, done
 
 
 @pytest.mark.parametrize("old, new", [
@@ -61,12 +147,13 @@ def test_each_exercise_solves_its_own_problem(number, ridge, lowest):
     ("others, lam / 2)", "others, lam / (1 + abs(w[k])))"),
 ])  # fmt: skip
 def test_coordinate_descent_ends_at_a_fixed_point_of_any_update(old, new):
+    """The jump solves the unedited (14), so an edited update has to get there by sweeps."""
     mine, rng = edited((old, new)), np.random.default_rng(0)
     for _ in range(20):
-        T = rng.normal(size=(9, 1)) + 0.01 * rng.normal(size=(9, 4))
+        T = rng.normal(size=(9, 1)) + 0.2 * rng.normal(size=(9, 4))
         Q = T.T @ T
         beta = Q @ rng.uniform(-1.3, 1.3, 4)
-        w = mine.coordinate_descent(Q, beta, 0.01, np.ones(4))
+        w = mine.coordinate_descent(Q, beta, 0.01, np.ones(4), max_sweeps=10_000)
         close([mine.update_weight(Q, beta, 0.01, w, k) for k in range(4)], w, 1e-8)
 
 
@@ -75,7 +162,7 @@ def test_coordinate_descent_ends_at_a_fixed_point_of_any_update(old, new):
     ("n * gamma * (d + eps)", "gamma * (d + eps)"),  # (5)
     ("-2 * w * sums", "2 * w * sums"),  # T
 ])  # fmt: skip
-@pytest.mark.filterwarnings("ignore:every feature was removed")
+@pytest.mark.filterwarnings("ignore:every feature was removed", "ignore:the kernel's gradient")
 def test_an_edit_to_an_equation_changes_the_fit(old, new):
     mine, ours = (module.SparseKOS(lam=0.02).fit(X, y) for module in (edited((old, new)), kos))
     assert abs(mine.project(X) - ours.project(X)).max() > 0.01
@@ -89,13 +176,57 @@ class Squared(Gaussian):
 
 
 def test_a_subclass_that_replaces_the_kernel_does_not_inherit_its_gradient():
-    T = dense_T(Gaussian(1), E.X, E.w, E.alpha)
-    close(kos.linearized_T(Squared(2), E.X, E.w, E.alpha), T, 1e-8)
+    T = dense_T(Gaussian(1), SMALL.X, SMALL.w, SMALL.alpha)
+    close(kos.linearized_T(Squared(2), SMALL.X, SMALL.w, SMALL.alpha), T, 1e-5)
     mine, right = (SparseKOS(k, lam=0.01, retune=True).fit(X, y) for k in (Squared(4), Gaussian(2)))
     assert not mine.start_weights_.all()
-    close(mine.project(X), right.project(X), 1e-6)
+    close(mine.project(X), right.project(X), 1e-5)
     alone = run(SOURCE.split("# ==== Part 2")[0])
-    close(alone.linearized_T(Squared(2), E.X, E.w, E.alpha), T, 1e-8)
+    close(alone.linearized_T(Squared(2), SMALL.X, SMALL.w, SMALL.alpha), T, 1e-5)
+
+
+@pytest.mark.parametrize("name, parameters, old, new", [
+    ("Gaussian", [2], "np.exp(-_squared", "np.exp(-0.9 * _squared"),
+    ("Gaussian", [200], "-2 * w * sums", "-2 * sums"),
+    ("Gaussian", None, "_squared_distances(X, Z, scale=self.sigma2) / self.sigma2",
+     "np.sqrt(_squared_distances(X, Z, scale=self.sigma2) / self.sigma2)"),
+    ("Polynomial", [2], "(1 + X @ Z.T) **", "(2 + X @ Z.T) **"),
+    ("Sigmoid", [0.05, 0], "np.tanh(self.c", "np.tanh(2 * self.c"),
+])  # fmt: skip
+@pytest.mark.filterwarnings("ignore:every feature was removed")
+def test_a_forgotten_gradient_gets_a_warning_whose_remedy_works(name, parameters, old, new):
+    def fit(module, **options):
+        kernel = parameters and getattr(module, name)(*parameters)
+        module.SparseKOS(kernel, lam=0.01, **options).fit(X, y)
+
+    mine = edited((old, new))
+    with pytest.warns(UserWarning, match="gradient does not match .* or delete it"):
+        fit(mine)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("error", "the kernel's gradient")
+        fit(mine, sparse=False)  # which needs no gradient
+        del getattr(mine, name).gradient
+        fit(mine)
+
+
+class Single(Gaussian):
+    """The Gaussian kernel and its right gradient, in single precision."""
+
+    def __call__(self, X, Z):
+        return np.exp(-((np.float32(X)[:, None] - np.float32(Z)) ** 2).sum(axis=2) / self.sigma2)
+
+    def gradient(self, X, w, c, K):
+        return np.float32(super().gradient(X, w, c, K))
+
+
+@pytest.mark.parametrize("n, p, shift", [(2, 1, 0), (5, 30, 0), (250, 3, 0), (20, 2, 10)])
+def test_a_right_gradient_is_never_accused(n, p, shift):
+    rows = np.random.default_rng(0).normal(shift, 1, (n, p))
+    scales = np.logspace(-12, 12, 49).tolist()
+    kernels = [kind(scale) for scale in scales for kind in (Gaussian, Single)]
+    kernels += [kos.Sigmoid(scale, t) for scale in scales for t in (0, 2)]
+    kernels += [kos.Polynomial(degree) for degree in range(1, 100)]
+    assert [kernel for kernel in kernels if kos._gradient_is_wrong(kernel, rows)] == []
 
 
 FUNCTIONS = [node.name for node in ast.parse(OURS).body if hasattr(node, "name")]
@@ -115,9 +246,9 @@ def test_renamed_functions_and_arguments_give_the_same_fit(renames):
     fit = mine[renames.get("SparseKOS", "SparseKOS")](None, "stabilization", [0.005, 0.02])
     close(fit.fit(X, y).project(X[:5]), SparseKOS(lam=[0.005, 0.02]).fit(X, y).project(X[:5]), 1e-6)
     for name, arguments in [
-        ("rkhs_norm", (E.K, E.alpha)),
-        ("constrained_minimizer", (E.K, E.y, 1.0)),
-        ("modified_empirical_risk", (E.K, E.y, E.alpha, 0.5)),
+        ("rkhs_norm", (SMALL.K, SMALL.alpha)),
+        ("constrained_minimizer", (SMALL.K, SMALL.y, 1.0)),
+        ("modified_empirical_risk", (SMALL.K, SMALL.y, SMALL.alpha, 0.5)),
         ("lambda_grid", (1.0,)),
     ]:
         theirs, ours = mine[renames.get(name, name)](*arguments), getattr(kos, name)(*arguments)
@@ -136,11 +267,11 @@ def test_the_guards_know_all_our_arguments_but_these():
         if inspect.isfunction(function) and not name.startswith("SparseKOS"):
             assert hasattr(function, "__wrapped__"), name
             symbols = inspect.signature(function).parameters.keys() - kos._kinds(function)
-            unchecked |= {f"{name} {symbol}" for symbol in symbols - {"self"}}
+            unchecked |= {f"{name} {symbol}" for symbol in symbols - {"self", "kernel", "report"}}
     assert unchecked == {
         "soft_threshold t", "update_weight k", "coordinate_descent max_sweeps",
         "sparse_kos line_search", "sparse_kos _start",
-        "choose_kernel_and_gamma kernel", "choose_kernel_and_gamma folds", "choose_lambda folds",
+        "choose_kernel_and_gamma folds", "choose_lambda folds",
     }  # fmt: skip
     for name, parameters in kos._KERNEL_PARAMETERS.items():
         assert list(parameters) == list(inspect.signature(getattr(kos, name)).parameters)

@@ -12,8 +12,9 @@ import pytest
 
 import kos
 from kos import Gaussian, Polynomial, Sigmoid, SparseKOS
+from test_kos import KERNELS, SMALL, close
 from tests.calls import CALLS, MASS
-from tests.examples import KERNELS, QUICK, E, X, close, nan_kernel, same_model, y
+from tests.examples import QUICK, X, nan_kernel, same_model, y
 
 # ---- The functions of part 1 ----------------------------------------------------------------
 
@@ -62,8 +63,8 @@ def test_a_shape_error_uses_the_symbols_of_the_docstrings(function, arguments):
 def test_K_must_be_symmetric_up_to_single_precision(function, arguments):
     above = np.triu(np.ones((11, 11)))
     with pytest.raises(ValueError, match=r"K must be symmetric, but K\[\d+, \d+\] is"):
-        function(**{**arguments, "K": 1e-9 * (E.K + 0.001 * above)})
-    function(**{**arguments, "K": np.float32(1e9 * (E.K + np.eye(11) + 5e-7 * above))})
+        function(**{**arguments, "K": 1e-9 * (SMALL.K + 0.001 * above)})
+    function(**{**arguments, "K": np.float32(1e9 * (SMALL.K + np.eye(11) + 5e-7 * above))})
 
 
 @pytest.mark.parametrize("options", [{}, dict(gamma=1, lam=0), dict(gamma=1, sparse=False)])
@@ -91,28 +92,33 @@ class NanGradient(Gaussian):
     (lambda: Polynomial(1.5), "degree must be a positive integer"),
     (lambda: Sigmoid(0, 1), "c must be a finite number > 0"),
     (lambda: Sigmoid(1, -1), "t must be a finite number >= 0"),
-    (lambda: kos.solve_alpha(E.K, E.y, 0), "gamma must be a finite number > 0"),
-    (lambda: kos.solve_alpha(E.K * np.nan, E.y, 1), "the kernel matrix K has NaN at row 0"),
-    (lambda: kos.gcv_gamma(E.K * np.inf, E.y), "the kernel matrix K has infinity"),
+    (lambda: kos.solve_alpha(SMALL.K, SMALL.y, 0), "gamma must be a finite number > 0"),
+    (lambda: kos.solve_alpha(SMALL.K * np.nan, SMALL.y, 1), "the kernel matrix K has NaN at row 0"),
+    (lambda: kos.gcv_gamma(SMALL.K * np.inf, SMALL.y), "the kernel matrix K has infinity"),
     (lambda: kos.optimal_scores([[1, 0], [1, 0]]), "Y must .* both classes"),
     (lambda: kos.optimal_scores([[1, 1], [0, 1]]), "Y must have one 1"),
     (lambda: kos.population_scores(0), "pi1 must"),
     (lambda: kos.population_scores(1), "pi1 must"),
-    (lambda: kos.expected_risk(E.K, E.y, E.y, 0, 2 * MASS), "mass must"),
-    (lambda: kos.expected_risk(E.K, E.y, E.y, E.y, MASS), "beta, the intercept"),
-    (lambda: kos.log_odds(E.y, E.y, E.Y, "x"), "rule must be one of 'lda', 'centroid'"),
+    (lambda: kos.expected_risk(SMALL.K, SMALL.y, SMALL.y, 0, 2 * MASS), "mass must"),
+    (lambda: kos.expected_risk(SMALL.K, SMALL.y, SMALL.y, SMALL.y, MASS), "beta, the intercept"),
+    (lambda: kos.log_odds(SMALL.y, SMALL.y, SMALL.Y, "x"), "rule must be one of 'lda', 'centroid'"),
     (lambda: kos.stabilization_gamma(np.eye(2)), "Stabilization needs at least 3 rows"),
     (lambda: kos.stratified_folds(np.eye(2), 0), "cross-validation needs .* each class of y$"),
-    (lambda: kos.stratified_folds(E.Y, 0, 2.5), "n_folds must"),
+    (lambda: kos.stratified_folds(SMALL.Y, 0, 2.5), "n_folds must"),
     (lambda: kos.simulate_model_1(0, 0), "n must"),
     (lambda: kos.simulate_model_2(0, 0), "n must"),
-    (lambda: kos.sparse_kos(E.X, E.Y, KERNELS[0], 1, 1, w0=[2, 0, 0]), "every weight in w0"),
-    (lambda: kos.sparse_kos(E.X, E.Y, NanGradient(1), 1, 1), "the kernel's gradient has NaN"),
-    (lambda: kos.choose_lambda(E.X, E.Y, None, NanGradient(1), 1), "the kernel's gradient has"),
-    (lambda: kos.choose_kernel_and_gamma(E.X, E.Y, None), "folds are needed .* gamma$"),
-    (lambda: kos.choose_kernel_and_gamma(E.X, E.Y, None, nan_kernel), "the kernel matrix K has"),
-    (lambda: kos.choose_kernel_and_gamma(E.X, E.Y, None, None, "x"), "gamma must be one of"),
-    (lambda: kos.weighted_kernel(lambda X, Z: X, E.X, E.X, E.w), "kernel_output has length 3"),
+    (lambda: kos.sparse_kos(SMALL.X, SMALL.Y, KERNELS[0], 1, 1, w0=[2, 0, 0]), "every weight"),
+    (lambda: kos.sparse_kos(SMALL.X, SMALL.Y, NanGradient(1), 1, 1),
+     "the kernel's gradient has NaN"),
+    (lambda: kos.choose_lambda(SMALL.X, SMALL.Y, None, NanGradient(1), 1),
+     "the kernel's gradient has"),
+    (lambda: kos.choose_kernel_and_gamma(SMALL.X, SMALL.Y, None), "folds are needed .* gamma$"),
+    (lambda: kos.choose_kernel_and_gamma(SMALL.X, SMALL.Y, None, nan_kernel),
+     "the kernel matrix K has"),
+    (lambda: kos.choose_kernel_and_gamma(SMALL.X, SMALL.Y, None, None, "x"),
+     "gamma must be one of"),
+    (lambda: kos.weighted_kernel(lambda X, Z: X, SMALL.X, SMALL.X, SMALL.w),
+     "kernel_output has length 3"),
 ])  # fmt: skip
 def test_equation_errors_name_the_cause(call, message):
     with pytest.raises(ValueError, match="^" + message):
@@ -121,14 +127,15 @@ def test_equation_errors_name_the_cause(call, message):
 
 @pytest.mark.parametrize("call, advice", [
     (lambda: Gaussian(1)([1, 2], [3, 4]), r"For one point x write \[x\]"),
-    (lambda: Polynomial(2)(E.X, E.w), r"For one point x write \[x\]"),
-    (lambda: kos.weighted_kernel(Gaussian(1), E.w, E.X, E.w), r"For one point x write \[x\]"),
-    (lambda: kos.projection(E.K_new[0], E.K, E.alpha), r"write kernel\(\[x\], X\)"),
-    (lambda: kos.nearest_centroid(0.5, E.y, E.Y), r"write \[P_new\]"),
+    (lambda: Polynomial(2)(SMALL.X, SMALL.w), r"For one point x write \[x\]"),
+    (lambda: kos.weighted_kernel(Gaussian(1), SMALL.w, SMALL.X, SMALL.w),
+     r"For one point x write \[x\]"),
+    (lambda: kos.projection(SMALL.K_new[0], SMALL.K, SMALL.alpha), r"write kernel\(\[x\], X\)"),
+    (lambda: kos.nearest_centroid(0.5, SMALL.y, SMALL.Y), r"write \[P_new\]"),
     (lambda: SparseKOS(sparse=False).fit(X, y).predict(X[0]), r"write \[x\] for one row"),
     (lambda: kos.optimal_scores([1, 2, 2]), r"Write indicator_matrix\(labels\)"),
-    (lambda: kos.sparse_kos(E.X[:2], ["a", "b"], Gaussian(1), 1, 1), "Write indicator_matrix"),
-    (lambda: kos.solve_alpha(E.K, E.Y, 1), r"Write Y @ optimal_scores\(Y\)"),
+    (lambda: kos.sparse_kos(SMALL.X[:2], ["a", "b"], Gaussian(1), 1, 1), "Write indicator_matrix"),
+    (lambda: kos.solve_alpha(SMALL.K, SMALL.Y, 1), r"Write Y @ optimal_scores\(Y\)"),
 ])  # fmt: skip
 def test_a_first_try_is_told_what_to_write_instead(call, advice):
     with pytest.raises(ValueError, match=advice):
@@ -145,7 +152,7 @@ def test_a_guarded_function_still_has_its_help_and_source_and_pickles():
 def test_the_guards_hold_during_a_fit_for_the_users_code_and_other_threads_and_after_a_failure():
     def refused():
         with pytest.raises(ValueError, match="alpha must have shape"):
-            kos.fitted_values(E.K, E.alpha[:, None])
+            kos.fitted_values(SMALL.K, SMALL.alpha[:, None])
 
     def kernel(X, Z):
         refused()
@@ -153,9 +160,11 @@ def test_the_guards_hold_during_a_fit_for_the_users_code_and_other_threads_and_a
             pool.submit(refused).result()
         return np.array(Gaussian(2)(X.tolist(), Z.tolist()))
 
-    kos.cross_validate(E.X, E.Y, np.arange(11) % 2, kernel, 1, [0.1], report=lambda _: refused())
+    kos.cross_validate(
+        SMALL.X, SMALL.Y, np.arange(11) % 2, kernel, 1, [0.1], report=lambda _: refused()
+    )
     with pytest.raises(ValueError, match="NaN"):
-        kos.sparse_kos(E.X, E.Y, nan_kernel, 1, 1)
+        kos.sparse_kos(SMALL.X, SMALL.Y, nan_kernel, 1, 1)
     refused()
 
 
@@ -337,6 +346,22 @@ def test_data_frames_must_keep_their_columns():
     with pytest.raises(ValueError, match="y has a missing .* row 0"):
         fit.fit(frame, pd.Series([None, *y[1:]], dtype="Int64"))
     assert not hasattr(fit.fit(X, y), "feature_names_in_")
+
+
+def test_the_same_columns_pass_whatever_their_names():
+    pd = pytest.importorskip("pandas")
+    dummies = pd.get_dummies(pd.Series(["a", None, "b"]), dummy_na=True).columns
+    for names in [
+        dummies.insert(0, "x"),
+        pd.Index([1.0, np.nan, 2, 3]),
+        pd.Index(["a", pd.NA, None, pd.NaT], dtype=object),
+        pd.MultiIndex.from_product([["a", "b"], [1, np.nan]]),
+    ]:
+        frame = pd.DataFrame(X, columns=names)
+        fit = pickle.loads(pickle.dumps(SparseKOS(lam=0.02).fit(frame, y)))
+        close(fit.project(frame), fit.project(X), 0)
+        with pytest.raises(ValueError, match="feature names and their order must match"):
+            fit.predict(frame.iloc[:, [0, 3, 2, 1]])
 
 
 @pytest.mark.parametrize("library, maker", [

@@ -6,8 +6,8 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
+from test_kos import log_chance
 from tests.examples import ROOT
-from tests.samples import log_chance
 
 NOTES = " ".join((ROOT / "docs/paper-notes.md").read_text(encoding="utf-8").split())
 

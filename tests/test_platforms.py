@@ -9,7 +9,8 @@ import sys
 import numpy as np
 import pytest
 
-from tests.examples import ROOT, close
+from test_kos import close
+from tests.examples import ROOT
 
 
 def test_the_readme_and_the_package_state_the_floors_that_ci_runs():

@@ -10,7 +10,8 @@ import pytest
 
 import kos
 from kos import Polynomial, SparseKOS
-from tests.examples import ROOT, close
+from test_kos import close
+from tests.examples import ROOT
 from tests.release import make
 from validation import check, load
 

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from kos import Gaussian, SparseKOS
-from tests.examples import QUICK, X, close, y
-from tests.literal import dense_K
+from test_kos import close, dense_K
+from tests.examples import QUICK, X, y
 
 pytest.importorskip("sklearn")
 

@@ -8,7 +8,7 @@ import pytest
 
 import kos
 import theory_checks as theory
-from tests.examples import close
+from test_kos import close
 
 REAL_FITS = functools.cache(theory._real_fits)
 
