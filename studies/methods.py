@@ -83,7 +83,7 @@ def evaluate(method: str, X: Array, y: Any, seed: int) -> dict[str, Any]:
     """The test error in percent on split `seed`, the time taken, and for KOS what it chose."""
     X_train, X_test, y_train, y_test = split(X, y, seed)
     record: dict[str, Any] = {}
-    start = time.perf_counter()
+    start = time.process_time()
     with threadpool_limits(1), warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         if method in KOS_OPTIONS:
@@ -95,5 +95,5 @@ def evaluate(method: str, X: Array, y: Any, seed: int) -> dict[str, Any]:
             X_train, X_test = scaler.transform(X_train), scaler.transform(X_test)
             model = BASELINES[method](X_train, y_train, seed).fit(X_train, y_train)
         error = 100 * float(np.mean(model.predict(X_test) != y_test))
-    record["seconds"] = time.perf_counter() - start
+    record["seconds"] = time.process_time() - start
     return {"error": error, "warnings": [str(w.message) for w in caught], **record}
