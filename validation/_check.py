@@ -1,7 +1,7 @@
 """Judge each result from the user's own earlier results."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -10,7 +10,7 @@ import numpy as np
 import kos
 from kos import Array
 from validation import _allowed, _hints
-from validation._hints import FACTOR, ROUNDED, Difference
+from validation._hints import FACTOR, PAIR, ROUNDED, Difference
 from validation._json import CaseError, place
 from validation._read import parse
 from validation._report import Finding, Report
@@ -50,9 +50,9 @@ def _in_the_users_convention(inputs: Inputs, values: dict[str, Array], tol: floa
 
 
 def _unexplained(findings: list[Finding]) -> int:
-    """A cost for each result that differs. A constant factor explains less than a named mistake."""
+    """A cost for each result that differs. A factor or a pair explains less than one mistake."""
     causes = [finding._causes for finding in findings if not (finding.ok or finding.unsure)]
-    return sum({(): 4, (FACTOR,): 3}.get(cause, 2) for cause in causes)
+    return sum({(): 4, (FACTOR,): 3, (PAIR,): 3}.get(cause, 2) for cause in causes)
 
 
 class _Judge:
@@ -105,16 +105,14 @@ class _Judge:
             return Finding(name, False, STAGES[name].equation, math.inf, "", hint)
         finding = self._compare(name, value, expected, self.results)
         if name in RUNS and (finding.error > finding.allowed or value[expected == 0].any()):
-            passed = [finding] * finding.ok + list(self._by_simpler_line_searches(name, value))
+            passed = [finding] if finding.ok else []
+            for remark, code in simpler_line_searches().items():
+                theirs = Results(replace(self.inputs, code=code), self.given)
+                other = attempt(lambda _, results: results[name], theirs)
+                if other is not None and (found := self._compare(name, value, other, theirs)).ok:
+                    passed.append(replace(found, hint=remark))
             finding = min(passed, key=lambda each: round(each.error, 7), default=finding)
         return finding if finding.ok else self._explained(finding, value, expected)
-
-    def _by_simpler_line_searches(self, name: str, value: Array) -> Iterator[Finding]:
-        for remark, code in simpler_line_searches().items():
-            theirs = Results(replace(self.inputs, code=code), self.given)
-            expected = attempt(lambda _, results: results[name], theirs)
-            if expected is not None and (found := self._compare(name, value, expected, theirs)).ok:
-                yield replace(found, hint=remark)
 
     def _explained(self, finding: Finding, value: Array, expected: Array) -> Finding:
         name, allowed = finding.name, finding.allowed
@@ -130,7 +128,7 @@ class _Judge:
                 hint = "rounded too" if said else MORE_DIGITS
                 return replace(finding, unsure=True, hint=hint, _causes=(ROUNDED,))
         hint, causes = _hints.hint(found)
-        explained = set(causes) - {FACTOR} and finding.error > 10 * allowed  # or else by chance
+        explained = set(causes) - {FACTOR, PAIR} and finding.error > 10 * allowed  # or by chance
         if not explained and (doubt := _hints.doubt(found)):
             return replace(finding, unsure=True, hint=doubt)
         return replace(finding, hint=hint, _causes=causes)

@@ -1,7 +1,8 @@
 """Say why a result differs, but only on evidence."""
 
+import itertools
 import time
-from collections.abc import Iterator
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -11,13 +12,14 @@ import numpy as np
 import kos
 from kos import Array
 from validation._allowed import ITERATIVE, as_printed, size
-from validation._mistakes import FORMULAS, USES_CKC, misread_inputs, with_matrix
+from validation._mistakes import USES_CKC, formula, misread_inputs
 from validation._report import Finding
 from validation._stages import RUNS, STAGES, TUNING, Inputs, Results, algorithm_1, attempt, tuned
 
 SEARCH_SECONDS, SEARCH_STEPS = 5, 50  # for one result, and for one run of Algorithm 1
 MOST_CAUSES = 3  # numbers that more mistakes reproduce are evidence for none of them
-FACTOR, ROUNDED = "a constant factor", "rounded"  # causes, beside the keys of the known mistakes
+FACTOR, PAIR, ROUNDED = "a constant factor", "two at once", "rounded"  # beside the known mistakes
+IN_5 = " in (5)"  # ends a mistake in γ or ε that reaches a result only through our α
 TOO_FEW_DIGITS = "(5) as printed keeps too few digits for this K; solve it by eigenvalues"
 
 
@@ -44,23 +46,16 @@ class Difference:
         return [finding.name for finding in failed if finding.name in names and not finding.unsure]
 
 
-def inherited(found: Difference) -> tuple[str, Array] | None:
+def inherited(found: Difference) -> tuple[str, Any] | None:
     """A remark, and what the value equals, if it only carries on a mistake in K or CKC."""
-    name, results = found.name, found.results
-    options: list[tuple[str, Any, Results]] = []
+    name, options = found.name, []
     if name in USES_CKC and found.wrong(["K", "CKC"]):
-        options.append(("follows from your CKC", partial(with_matrix, name, "CKC"), results))
+        literal = partial(formula, name, lambda cause: False)
+        options.append(("follows from your CKC", attempt(literal, found.results)))
     if name in ("P", "T", "alpha_final") and found.wrong(["K"]):  # these call the kernel again
-        mistakes = {h: (f, results) for h, f in FORMULAS["P"].items() if name == "P"}
-        for cause, inputs in misread_inputs(results.inputs).items():
-            mistakes[cause] = STAGES[name].formula, Results(inputs, found.given)
-        for cause, (formula, source) in mistakes.items():
-            if cause in found.earlier["K"]._causes:
-                options.append(("follows from the mistake in K", formula, source))
-    for remark, formula, source in options:
-        if (expected := attempt(formula, source)) is not None and found.equals(expected):
-            return remark, expected
-    return None
+        for cause in found.earlier["K"]._causes:
+            options.append(("follows from the mistake in K", _mistaken_value(found, [cause])))
+    return next((option for option in options if found.equals(option[1])), None)
 
 
 def hint(found: Difference) -> tuple[str, tuple[str, ...]]:
@@ -78,39 +73,71 @@ def hint(found: Difference) -> tuple[str, tuple[str, ...]]:
             return remark, ()
     if (name != "lambda_tuned" and size(value) <= found.allowed) or name.startswith("classes"):
         return "", ()  # too many mistakes give zeros, or these classes
-    causes, deadline = {}, time.monotonic() + SEARCH_SECONDS
-    for cause, wrong_value in _mistaken_values(found):
-        if time.monotonic() > deadline:
-            return f"the search for a cause was given up after {SEARCH_SECONDS} s", ()
-        if found.equals(wrong_value):
-            causes[cause] = cause
-    if name not in ITERATIVE and (factor := _constant_factor(found)):
-        causes[FACTOR] = f"{FACTOR} of {factor:.6g}"
+    try:
+        causes = _search(found)
+    except TimeoutError:
+        return f"the search for a cause was given up after {SEARCH_SECONDS} s", ()
     if not 0 < len(causes) <= MOST_CAUSES:
         return "", ()
     if name.endswith("_errors"):
-        return f"a guess, since counts can match by chance: {', or '.join(causes.values())}", ()
-    return f"reproduced by: {', or '.join(causes.values())}", tuple(causes)
+        return f"a guess, since counts can match by chance: {', or '.join(causes)}", ()
+    return f"reproduced by: {', or '.join(causes)}", tuple(dict.fromkeys(causes.values()))
 
 
-def _mistaken_values(found: Difference) -> Iterator[tuple[str, Array | None]]:
-    """Each known mistake that the user's other results allow, with the value that it gives."""
-    name, results, given = found.name, found.results, found.given
-    inputs = replace(results.inputs, max_iter=min(results.inputs.max_iter, SEARCH_STEPS))
-    for cause, formula in FORMULAS.get(name, {}).items():
-        yield cause, attempt(formula, Results(inputs, results.known))
+def _search(found: Difference) -> dict[str, str]:
+    """The text and the key of each mistake that gives the user's value; if none, of each pair."""
+    deadline = time.monotonic() + SEARCH_SECONDS
+
+    def value_with(*causes: str) -> Array | None:
+        if time.monotonic() > deadline:
+            raise TimeoutError
+        return _mistaken_value(found, causes)
+
+    values = {cause: value_with(cause) for cause in _possible_mistakes(found)}
+    causes = {cause: cause for cause, value in values.items() if found.equals(value)}
+    if found.name not in ITERATIVE and (factor := _constant_factor(found)):
+        causes[f"{FACTOR} of {factor:.6g}"] = FACTOR
+    # Among so many pairs, only a match of six digits is evidence: in one entry, or in two together.
+    chance = (found.allowed / size(found.value)) ** min(found.value.size, 2)
+    if causes or found.name in [*ITERATIVE, *RUNS] or chance > 1e-6:
+        return causes
+    ours = replace(found, value=found.expected)
+    pairs = itertools.combinations([c for c, value in values.items() if not ours.equals(value)], 2)
+    return {f"{PAIR}: [{a}] and [{b}]": PAIR for a, b in pairs if found.equals(value_with(a, b))}
+
+
+def _possible_mistakes(found: Difference) -> list[str]:
+    """Each known mistake of this stage that the user's other results allow."""
+    name, inputs = found.name, found.results.inputs
+    causes: list[str] = []
+    attempt(partial(formula, name, causes.append), found.results)  # it asks about each of its own
     in_a_corner = name in ITERATIVE and np.isin(abs(found.value), [0, 1]).all()
     if in_a_corner or name in TUNING:  # many wrong inputs lead to one corner; tuning reads none
-        return
+        return causes
     for cause, wrong in misread_inputs(inputs).items():
-        if name.endswith("_final") and _refuted(wrong, found):
-            continue
-        yield cause, attempt(STAGES[name].formula, Results(wrong, given))
-        in_5 = (wrong.gamma, wrong.eps) != (inputs.gamma, inputs.eps) and "alpha" not in given
+        if not (name.endswith("_final") and _refuted(wrong, found)):
+            causes.append(cause)
+        in_5 = (wrong.gamma, wrong.eps) != (inputs.gamma, inputs.eps) and "alpha" not in found.given
         if in_5 and name in ("beta", "w_next", "objective", "lambda_max"):
-            alpha = attempt(STAGES["alpha"].formula, Results(wrong, given))
-            after = Results(inputs, given | {"alpha": alpha})
-            yield f"{cause} in (5)", attempt(STAGES[name].formula, after)
+            causes.append(cause + IN_5)
+    return causes
+
+
+def _mistaken_value(found: Difference, causes: Sequence[str]) -> Array | None:
+    """The value that these mistakes give together."""
+    name, right = found.name, found.results.inputs
+    inputs, known = replace(right, max_iter=min(right.max_iter, SEARCH_STEPS)), found.results.known
+    wrong = STAGES[name].formula
+    for cause in sorted(causes, key=lambda cause: cause.endswith(IN_5)):
+        misread = misread_inputs(inputs)
+        if cause in misread:
+            inputs, known = misread[cause], found.given
+        elif cause.endswith(IN_5):
+            in_5 = Results(misread[cause.removesuffix(IN_5)], found.given)
+            known = found.given | {"alpha": attempt(STAGES["alpha"].formula, in_5)}
+        else:
+            wrong = partial(formula, name, lambda cause: cause in causes)
+    return attempt(wrong, Results(inputs, known))
 
 
 def _refuted(wrong: Inputs, found: Difference) -> bool:

@@ -1,7 +1,10 @@
-"""Known mistakes, each as a way to compute a result wrongly."""
+"""Known mistakes. Each stage is written once, with its mistakes in place, so they can combine.
 
+A formula asks `made(cause)` wherever a port may slip. Unless one was made, it is the right formula.
+"""
+
+from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 from types import SimpleNamespace
 from typing import Any
 
@@ -9,9 +12,12 @@ import numpy as np
 
 import kos
 from kos import Array
-from validation import _stages
 from validation._allowed import equation_5
-from validation._stages import Formula, Inputs, K_new, Results, algorithm_1, gradient, the_best
+from validation._stages import Inputs, K_new, Results, algorithm_1, gradient, the_best, tuning_rows
+
+Made = Callable[[str], Any]
+USES_CKC = ["alpha", "beta", "objective", "stabilization_gamma"]
+SIGNED_W = "w where w^2 belongs"
 
 
 def misread_inputs(inputs: Inputs) -> dict[str, Inputs]:
@@ -36,32 +42,85 @@ def misread_inputs(inputs: Inputs) -> dict[str, Inputs]:
     return {hint: replace(inputs, **change) for hint, change in changes.items()}
 
 
-def with_matrix(name: str, source: str, inputs: Inputs, results: Results) -> Any:
-    """One of USES_CKC, with the result `source` taken as it is in place of CKC.
+def formula(name: str, made: Made, inputs: Inputs, results: Results) -> Any:
+    """The result of this name, with the mistakes that were made."""
+    if name in USES_CKC:  # kos.py always centres, so it cannot follow a user who does not
+        M = results["K" if made("missing centring: K where CKC belongs") else "CKC"]
+        return _from_CKC(name, made, M, inputs, results)
+    value = results[name]
+    C = np.copy if name in ("P", "T") and made("missing centring of alpha") else kos.center
+    match name:
+        case "theta":
+            if made("the classes are swapped"):
+                value = kos.optimal_scores(inputs.Y[:, ::-1])
+            return value * abs(value) if made("the square roots are left out") else value
+        case "K" if made(SIGNED_W):
+            return _signed_w(inputs, inputs.X)
+        case "CKC" if made("missing centring: this is K"):
+            return results["K"]
+        case "CKC" if made("missing centring on the right: this is CK"):
+            return kos.center(results["K"])
+        case "CKC" if made("missing centring on the left: this is KC"):
+            return kos.center(results["K"].T).T
+        case "P":
+            rows = _signed_w(inputs, inputs.X_new) if made(SIGNED_W) else K_new(inputs)
+            if not made("missing centring: the mean row of K is not subtracted"):
+                rows = rows - results["K"].mean(axis=0)
+            return rows @ C(results["alpha"])
+        case "T":
+            unweighted = made("the gradient uses the unweighted K, not K_w")
+            K = inputs.kernel(inputs.X, inputs.X) if unweighted else results["K"]
+            value = gradient(inputs, C(results["alpha"]), K)
+            if made("the factor 2w from differentiating w^2 is missing"):
+                return value / (2 * np.where(inputs.w == 0, 1, inputs.w))
+        case "Q" if made("missing centring: T'T/n"):
+            return results["T"].T @ results["T"] / len(inputs.X)
+        case "w_next" if made("w_k is kept where Q_kk = 0"):
+            return np.where(np.diag(results["Q"]), value, inputs.w)
+        case "w_final" if made("it stopped after one full step, as the printed Algorithm 1 does"):
+            return algorithm_1(replace(inputs, max_iter=1, line_search=False)).w
+        case "w_final" if made('there is no line search; if intended, set "line_search": false'):
+            return algorithm_1(replace(inputs, line_search=False)).w
+        case "X_scaled" if made("the variance divides by n - 1, not n"):
+            return value * (1 - 1 / len(inputs.X)) ** 0.5
+        case "sigma2_candidates":
+            X, first = tuning_rows(inputs, results), inputs.Y[:, 0] == 1
+            squares = np.array([((x - X[~first]) ** 2).sum(axis=1) for x in X[first]])
+            power = 0.5 if made("the distances are not squared") else 1
+            method: Any = "inverted_cdf" if made("quantiles without interpolation") else "linear"
+            method = "hazen" if made("quantiles of type 5, as in MATLAB, not R's 7") else method
+            return np.quantile(squares**power, [0.05, 0.1, 0.2, 0.3, 0.5], method=method)
+        case "sigma2_errors" | "lambda_errors" if made("the folds' error rates are averaged"):
+            return results.compute(name, code=SimpleNamespace(cross_validate=_mean_rates))
+        case "sigma2_tuned" if made("ties go to the smaller value"):
+            return the_best(results["sigma2_candidates"], results["sigma2_errors"]).min()
+        case "lambda_tuned" if made("ties go to the smaller value"):
+            return the_best(results["lambda_grid"], results["lambda_errors"]).min()
+        case "lambda_grid":
+            if made("the grid is geometric"):
+                value = np.geomspace(1e-10, 1, 20) * value[-1]
+            return value[::-1] if made("the grid is in decreasing order") else value
+    return value
 
-    kos.py always centres, so it can neither follow nor imitate a user who does not.
-    """
-    M, n = results[source], len(inputs.X)
+
+def _from_CKC(name: str, made: Made, M: Array, inputs: Inputs, results: Results) -> Any:
+    n = len(M)
     if name == "alpha":
         return np.linalg.solve(*equation_5(M, results))
     if name == "stabilization_gamma":
-        t = np.clip(_unclipped_t(M), 0, 1)
-        return t / (1 - t)
+        t = n / (n - 2) * ((np.diag(M) ** 2).sum() / (M**2).sum() - 1 / n)
+        t = t if made("t is not clipped to [0, 1]") else np.clip(t, 0, 1)
+        return t if made("this is t, not t/(1 - t)") else t / (1 - t)
     alpha = results["alpha"]
     residual = results.y_theta - M @ alpha
     if name == "beta":
-        CT = kos.center(results["T"])
-        return CT.T @ ((residual + CT @ inputs.w) / n - inputs.gamma / 2 * alpha)
+        T = results["T"]
+        CT = T if made("missing centring: T where CT belongs") else kos.center(T)
+        ridge = inputs.gamma if made("gamma where gamma/2 belongs") else inputs.gamma / 2
+        return CT.T @ ((residual + CT @ inputs.w) / n - ridge * alpha)
+    risk = 0 if made("the squared-error term is left out") else np.mean(residual**2)
     ridge = inputs.gamma * alpha @ (M @ alpha + inputs.eps * alpha)
-    return np.mean(residual**2) + inputs.lam * abs(inputs.w).sum() + ridge
-
-
-USES_CKC = ["alpha", "beta", "objective", "stabilization_gamma"]
-
-
-def _unclipped_t(M: Array) -> Any:
-    n = len(M)
-    return n / (n - 2) * ((np.diag(M) ** 2).sum() / (M**2).sum() - 1 / n)
+    return risk + inputs.lam * abs(inputs.w).sum() + ridge
 
 
 def _signed_w(inputs: Inputs, X: Array) -> Any:
@@ -69,13 +128,6 @@ def _signed_w(inputs: Inputs, X: Array) -> Any:
     if isinstance(inputs.kernel, kos.Gaussian):
         return np.exp(-np.array([(x - inputs.X) ** 2 @ inputs.w for x in X]) / inputs.kernel.sigma2)
     return inputs.kernel(X * inputs.w, inputs.X)
-
-
-def _between_classes(inputs: Inputs, results: Results, method: Any, power: float = 1) -> Any:
-    """The quantiles of section 5.1, by one of numpy's methods, of a power of ‖x_i - x_j‖²."""
-    X, first = _stages.tuning_rows(inputs, results), inputs.Y[:, 0] == 1
-    squares = np.array([((x - X[~first]) ** 2).sum(axis=1) for x in X[first]])
-    return np.quantile(squares**power, [0.05, 0.1, 0.2, 0.3, 0.5], method=method)
 
 
 def _mean_rates(
@@ -88,84 +140,3 @@ def _mean_rates(
         tests = [folds == fold for fold in np.unique(folds)]
         scores.append([model.fit(X[~test], y[~test]).score(X[test], y[test]) for test in tests])
     return (1 - np.mean(scores, axis=1),)
-
-
-SIGNED_W = "w where w^2 belongs"
-AVERAGED = "the folds' error rates are averaged"
-AVERAGING = SimpleNamespace(cross_validate=_mean_rates)
-
-# In this table i is the inputs and r the results.
-FORMULAS: dict[str, dict[str, Formula]] = {
-    "theta": {
-        "the classes are swapped": lambda i, r: kos.optimal_scores(i.Y[:, ::-1]),
-        "the square roots are left out": lambda i, r: r["theta"] * abs(r["theta"]),
-    },
-    "K": {SIGNED_W: lambda i, r: _signed_w(i, i.X)},
-    "CKC": {
-        "missing centring: this is K": lambda i, r: r["K"],
-        "missing centring on the right: this is CK": lambda i, r: kos.center(r["K"]),
-        "missing centring on the left: this is KC": lambda i, r: kos.center(r["K"].T).T,
-    },
-    "alpha": {},
-    "P": {
-        "missing centring: the mean row of K is not subtracted":
-            lambda i, r: K_new(i) @ kos.center(r["alpha"]),
-        "missing centring of alpha": lambda i, r: (K_new(i) - r["K"].mean(axis=0)) @ r["alpha"],
-        SIGNED_W: lambda i, r: kos.projection(_signed_w(i, i.X_new), r["K"], r["alpha"]),
-    },
-    "T": {
-        "missing centring of alpha": lambda i, r: gradient(i, r["alpha"], r["K"]),
-        "the gradient uses the unweighted K, not K_w":
-            lambda i, r: kos.linearized_T(i.kernel, i.X, i.w, r["alpha"], i.kernel(i.X, i.X)),
-        "the factor 2w from differentiating w^2 is missing":
-            lambda i, r: r["T"] / (2 * np.where(i.w == 0, 1, i.w)),
-    },
-    "Q": {"missing centring: T'T/n": lambda i, r: r["T"].T @ r["T"] / len(i.X)},
-    "beta": {
-        "missing centring: Tw where CTw belongs":
-            lambda i, r: r["beta"] + r["T"].mean(axis=0) * (r["T"].mean(axis=0) @ i.w),
-        "gamma where gamma/2 belongs": lambda i, r: r.compute("beta", gamma=2 * i.gamma),
-    },
-    "w_next": {
-        "w_k is kept where Q_kk = 0": lambda i, r: np.where(np.diag(r["Q"]), r["w_next"], i.w),
-    },
-    "objective": {
-        "the squared-error term is left out":
-            lambda i, r: r["objective"] - np.mean((r.y_theta - r["CKC"] @ r["alpha"]) ** 2),
-    },
-    "stabilization_gamma": {
-        "this is t, not t/(1 - t)": lambda i, r: 1 / (1 + 1 / r["stabilization_gamma"]),
-        "t is not clipped to [0, 1]": lambda i, r: 1 / (1 / _unclipped_t(r["CKC"]) - 1),
-    },
-    "w_final": {
-        "it stopped after one full step, as the printed Algorithm 1 does":
-            lambda i, r: algorithm_1(replace(i, max_iter=1, line_search=False)).w,
-        'there is no line search; set "line_search": false if that is intended':
-            lambda i, r: algorithm_1(replace(i, line_search=False)).w,
-    },
-    "X_scaled": {
-        "the variance divides by n - 1, not n": lambda i, r: r["X_scaled"] * (1 - 1 / len(i.X))**0.5
-    },
-    "sigma2_candidates": {
-        "quantiles of R's type 5, as in MATLAB, not type 7":
-            partial(_between_classes, method="hazen"),
-        "quantiles without interpolation": partial(_between_classes, method="inverted_cdf"),
-        "the distances are not squared": partial(_between_classes, method="linear", power=0.5),
-    },
-    "sigma2_errors": {AVERAGED: lambda i, r: r.compute("sigma2_errors", code=AVERAGING)},
-    "sigma2_tuned": {
-        "ties go to the smaller value":
-            lambda i, r: the_best(r["sigma2_candidates"], r["sigma2_errors"]).min(),
-    },
-    "lambda_grid": {
-        "the grid is in decreasing order": lambda i, r: r["lambda_grid"][::-1],
-        "the grid is geometric": lambda i, r: np.geomspace(1e-10, 1, 20) * r["lambda_grid"][-1],
-    },
-    "lambda_errors": {AVERAGED: lambda i, r: r.compute("lambda_errors", code=AVERAGING)},
-    "lambda_tuned": {
-        "ties go to the smaller value":
-            lambda i, r: the_best(r["lambda_grid"], r["lambda_errors"]).min(),
-    },
-}  # fmt: skip
-for _name in USES_CKC:
-    FORMULAS[_name]["missing centring: K where CKC belongs"] = partial(with_matrix, _name, "K")

@@ -166,9 +166,34 @@ def test_biclassify_differs_in_four_stages_and_each_is_explained():
     assert blamed(**load(HERE / "peers/biclassify-1.3.json")) == {
         "T": "reproduced by: the gradient uses the unweighted K, not K_w",
         "Q": "reproduced by: missing centring: T'T/n",
-        "beta": "reproduced by: missing centring: Tw where CTw belongs",
+        "beta": "reproduced by: missing centring: T where CT belongs",
         "objective": "reproduced by: the squared-error term is left out",
     }
+
+
+def test_each_closed_form_of_sparsekos_that_differs_gets_its_cause_or_its_two():
+    K_for_CKC, two = "missing centring: K where CKC belongs", "reproduced by: two at once:"
+    assert blamed(
+        **{k: load(HERE / "peers/sparsekos-1.0.json")[k] for k in ("inputs", "results")}
+    ) == {
+        "alpha": f"reproduced by: {K_for_CKC}",
+        "T": f"{two} [missing centring of alpha] and [the gradient uses the unweighted K, not K_w]",
+        "Q": "reproduced by: missing centring: T'T/n",
+        "beta": "reproduced by: missing centring: T where CT belongs",
+        "objective": f"{two} [{K_for_CKC}] and [the squared-error term is left out]",
+        "w_final": "may follow from your alpha; fix that first",
+    }
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize("bug, changes, name, causes", [
+    ("K in alpha", {"eps": 0}, "alpha", ["K where CKC", "eps is left out"]),
+    ("2 sigma2", {"w": [1, 1, 1]}, "K", ["weights are left out", "2 sigma2"]),
+    ("gamma", {"w": [1, 1, 1]}, "lambda_max", ["gamma belongs in (5)", "weights are left out"]),
+])  # fmt: skip
+def test_any_two_mistakes_of_a_stage_are_named_together(inputs, bug, changes, name, causes, sign):
+    hint = blamed(inputs, {name: port(inputs | changes, bug, sign)[name]})[name]
+    assert hint.count("two at once") == 1 and all(cause in hint for cause in causes)
 
 
 def unclipped_gamma(results):

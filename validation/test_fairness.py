@@ -172,6 +172,14 @@ def test_w_final_is_said_to_follow_from_an_earlier_mistake_that_it_repeats():
         assert blamed(inputs, port(inputs, bug) | {"w_final": [0.3] * 3})["w_final"] == hint
 
 
+@pytest.mark.parametrize("digits, tol", [(17, 1e-7), (4, 1e-7), (17, 1e-3)])
+def test_no_pair_of_mistakes_matches_a_random_result(digits, tol):
+    (inputs, right), rng = case("start-here"), np.random.default_rng(0)
+    for name in ["beta", *["objective", "lambda_max"] * 12]:
+        value = np.round(right[name] * rng.uniform(0.5, 1.5, np.shape(right[name])), digits)
+        assert "two at once" not in blamed(inputs, {name: value}, tol=tol).get(name, "")
+
+
 def test_the_search_for_a_cause_is_bounded(monkeypatch):
     inputs, _ = case("start-here")
     inputs |= {"max_iter": 1000, "tol": 0}
