@@ -281,25 +281,29 @@ def lemma_3(first: float = 1, second: float = 2) -> Result:
 def lemma_4(c: float = 64 * B) -> Result:
     """Used for: replacing infinitely many (f, beta) by finitely many, in Theorem 3.
 
-    Tried: the coin, with a row of each class as the two samples, and with nets that stay as
-    far from the worst (f, beta) as they may.
+    Tried: the proof's step from (f, beta) to the nearest point of the nets. The two samples are
+    the coin's two rows. We take the (f, beta) at which their risks differ most, move it towards 0
+    by the nets' radii, and see how much of that gap is left.
     """
+    tau = 100  # the larger, the more room f has to move
+    coin_B = 1 + tau
+    gap = _coin_gap(f=-tau, beta=-coin_B)
+    eps = 2 * gap  # the largest ε for which the gap reaches ε/2
 
-    def kept(times_B: float) -> float:  # the share of the largest gap that the nets still see
-        tau = 100  # the larger, the more room f has to move
-        gap = _coin_gap(-tau, -(1 + tau))
-        radius = 2 * gap / (times_B * (1 + tau))  # ε/c, at the largest ε that the gap allows
-        f, beta = min(radius / math.sqrt(2) - tau, 0), min(radius - (1 + tau), 0)
-        return _coin_gap(f, beta) / gap
+    def share_left(c_over_B: float) -> float:
+        radius = eps / (c_over_B * coin_B)  # ε/c for β, and ε/(√2 c) for f
+        f_on_net = min(-tau + radius / math.sqrt(2), 0)
+        beta_on_net = min(-coin_B + radius, 0)
+        return _coin_gap(f_on_net, beta_on_net) / gap
 
-    least = next((times for times in range(1, 1000) if kept(times) > 0.5), math.inf)
+    least = next((times for times in range(1, 1000) if share_left(times) > 0.5), math.inf)
     return Result(
         "If two samples' risks differ by more than eps/2 at some (f, beta), they differ by more "
         "than eps/4 at a point of two nets, of radius about eps/c with c = 64 B.",
-        f"With c = {c / B:.3g} B the nets see {kept(c / B):.0%} of the gap; half is needed.",
-        f"This case passes from c = {least} B on, a slack of {c / B / least:.1f} times. "
-        "So it is no evidence for the 64 itself. The proof's sharp steps are Lemmas 8 and 9.",
-        HOLDS if kept(c / B) > 0.5 else FAILS,
+        f"With c = {c / B:.3g} B, {share_left(c / B):.0%} of the gap is left.",
+        f"The half that is needed is left from c = {least} B on, so this is no evidence for "
+        "the 64 itself. Lemmas 8 and 9 test the proof's sharp steps.",
+        HOLDS if share_left(c / B) > 0.5 else FAILS,
     )
 
 
@@ -307,15 +311,19 @@ def lemma_5(printed: float = 128, corrected: float = 512) -> Result:
     """Used for: the exponent of Theorem 3, which is true all the same.
 
     Tried: the coin, with eps = 1 and tau = 0.001. Then f = 0 is a net, any net of intercepts
-    has one below -0.98, and the chance of a gap there is an exact binomial sum. N does not
-    depend on n, so we compare how fast that chance falls, from n = 10,000 to 20,000.
+    has one below -0.98, and the chance of a gap there is an exact binomial sum. The proof
+    bounds that chance by Hoeffding's inequality. N does not depend on n, so we measure how fast
+    the chance falls from n = 10,000 to 20,000, and solve for the constant in the exponent.
     """
     gap = _coin_gap(0, -0.98)
 
     def log_chance(n: int) -> float:  # class 1 in one sample and class 2 in the other: N rows
         return log_binomial(2 * n, 0.5, lambda N: gap * (N - n) / n > 1 / 4)
 
-    needed = 10_000 / 1.001**4 / (log_chance(10_000) - log_chance(20_000))
+    # Hoeffding's step claims a chance like exp(-nε²/(cB⁴)). Solve for c, with ε = 1.
+    coin_B = 1.001
+    fall_per_row = (log_chance(10_000) - log_chance(20_000)) / 10_000
+    needed = 1 / (fall_per_row * coin_B**4)
     return Result(
         "Two samples' risks differ by more than eps/4 somewhere on those nets with probability "
         f"at most N exp(-n eps^2/({printed} B^4)).",
@@ -493,21 +501,26 @@ def theorem_2(estimator: Estimator = f_hat) -> Result:
 def theorem_3(constant: float = 128) -> Result:
     """Used for: Theorems 1 and 2. The fit depends on the sample, so they need all f at once.
 
-    Tried: exact binomial sums for the coin, with the least N that the theorem allows. Then the
-    mean of the largest gap on the six points, which our own proof puts below 3 B^2/sqrt(n).
+    Tried: three things. The statement, by exact binomial sums at the coin's worst (f, beta), with
+    the least N that it allows. The step that Hoeffding's inequality rests on: a loss spans at most
+    4 B^2. And the first step of our own proof: the largest gap has a mean below 3 B^2/sqrt(n).
     """
-    n, radius = 10_000, 2  # τ = 1
-    span = _coin_gap(-1, -radius) / radius**2
-    gaps = abs(span * radius**2 * (np.arange(n + 1) / n - 0.5))  # for each n₁
-    needed = _needed_constant(gaps, 0.5, radius, lambda eps: 2 * (1 + 2 * radius / eps))
-    mean = (losses(*admissible()) @ (MASS - samples(n)).T).max(axis=0).mean() * n**0.5 / B**2
+    n, coin_B = 10_000, 2  # τ = 1
+    span = _coin_gap(f=-1, beta=-coin_B)  # the loss on class 1 less that on class 2
+    share_of_class_1 = np.arange(n + 1) / n
+    coin_gaps = abs(span * (share_of_class_1 - 0.5))  # between the modified and the expected risk
+    needed = _needed_constant(coin_gaps, 0.5, coin_B, lambda eps: 2 * (1 + 2 * coin_B / eps))
+
+    gaps = losses(*admissible()) @ (MASS - samples(n)).T  # a row for each (f, β)
+    mean_of_largest = gaps.max(axis=0).mean() / (B**2 / math.sqrt(n))
     return Result(
         "The modified risk is below the expected risk by more than eps, for some (f, beta), with "
         f"probability at most 2 N exp(-n eps^2/({constant} B^4)).",
-        f"The coin needs {needed:.1f}, not {constant}. The mean gap is {mean:.2f} B^2/sqrt(n).",
-        "With so much slack, this is no evidence for the constant. "
-        f"The sharp step is that losses lie within 4 B^2; the coin's span {span:.2f} B^2.",
-        _verdict(needed <= constant and mean <= 3, reached=span / 4),
+        f"On the coin the bound would hold with {needed:.1f} in place of {constant}, so this is no "
+        "evidence for that constant.",
+        f"The coin's loss spans {span / coin_B**2:.2f} B^2, so that step is sharp. "
+        f"On the six points the largest gap has the mean {mean_of_largest:.2f} B^2/sqrt(n).",
+        _verdict(needed <= constant and mean_of_largest <= 3, reached=span / (4 * coin_B**2)),
     )
 
 

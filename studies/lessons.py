@@ -108,7 +108,7 @@ def line_search() -> Figure:
     """The path of w and of the objective, with and without the line search."""
     figure = Figure(figsize=(8, 5), dpi=110, layout="constrained")
     top, bottom = figure.subplots(2, 2, sharex=True, sharey="row", height_ratios=[3, 2])
-    for side, title in enumerate(["Full steps, as printed", "With the line search"]):
+    for side, title in enumerate(["Full steps, with our stopping rule", "With the line search"]):
         solution = run(0, line_search=bool(side))
         plot_weights(top[side], range(len(solution.objectives)), solution.path)
         top[side].axhline(0, color=GREY, zorder=0)
