@@ -12,7 +12,6 @@ from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
 from typing import Any
-from unittest import mock
 
 from studies import missing_libraries, print_any_text
 
@@ -37,21 +36,6 @@ def seconds(work: Callable[[], Any]) -> float:
     return time.perf_counter() - start
 
 
-def seconds_in_exp(work: Callable[[], Any]) -> float:
-    """The time that `work` spends in numpy's exp."""
-    spent, exp = [], np.exp
-
-    def timed(*args: Any, **keywords: Any) -> Any:
-        start = time.perf_counter()
-        result = exp(*args, **keywords)
-        spent.append(time.perf_counter() - start)
-        return result
-
-    with mock.patch.object(np, "exp", timed):
-        work()
-    return sum(spent)
-
-
 def against_svm(tables: experiments.Tables) -> str:
     """A fully tuned fit and the SVM search, by turns on the same training rows."""
     rows, ratios = [], {}
@@ -64,13 +48,13 @@ def against_svm(tables: experiments.Tables) -> str:
             scaled = StandardScaler().fit_transform(X)
             ours = partial(kos.SparseKOS(random_state=seed).fit, X, y)
             peer = partial(methods.svm_search(scaled, y, methods.COSTS, seed).fit, scaled, y)
-            times.append([seconds(ours), seconds(peer), seconds_in_exp(ours)])
-        fit, search, exp = np.mean(times, axis=0)
+            times.append([seconds(ours), seconds(peer)])
+        fit, search = np.mean(times, axis=0)
         ratios[name] = fit / search
-        measured = [f"{fit:.2f} s", f"{search:.2f} s", f"{fit / search:.2f}", f"{exp / fit:.0%}"]
+        measured = [f"{fit:.2f} s", f"{search:.2f} s", f"{fit / search:.2f}"]
         rows.append([report.TITLES[name], f"{len(X)} x {X.shape[1]}", str(splits), *measured])
         print(f"timed {name}", file=sys.stderr)
-    header = ["data", "training size", "splits", "tuned fit", "SVM search", "ratio", "in exp"]
+    header = ["data", "training size", "splits", "tuned fit", "SVM search", "ratio"]
     used = [name for name in HEADLINE if name in ratios]
     mean = np.exp(np.mean([np.log(ratios[name]) for name in used]))
     names = ", ".join(report.TITLES[name] for name in used)

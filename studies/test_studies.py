@@ -5,7 +5,6 @@ import json
 import os
 import subprocess
 import sys
-import time
 from pathlib import Path
 
 import numpy as np
@@ -207,13 +206,9 @@ def test_without_the_extra_the_commands_say_what_to_install(module):
 
 
 def test_the_benchmark_adds_up_its_times_by_a_made_up_clock(monkeypatch):
-    ticks = iter(range(99))
-    monkeypatch.setattr(time, "perf_counter", lambda: next(ticks))
-    assert benchmark.seconds_in_exp(lambda: (np.exp(1), time.perf_counter(), np.exp(2))) == 2
     times = iter([1, 4, 9, 4, 5, 1])  # ours, then the SVM's, for each data set
     monkeypatch.setattr(benchmark, "seconds", lambda work: next(times))
-    monkeypatch.setattr(benchmark, "seconds_in_exp", lambda work: 0.5)
     monkeypatch.setattr(benchmark, "SPLITS", dict(model1=1, climate=1, blood=1, model2=1))
     text = benchmark.against_svm({"climate": (X, y)})
-    assert "| 1.00 s | 4.00 s | 0.25 | 50% |" in text and text.endswith("Model 1, Climate: 0.75")
+    assert "| 1.00 s | 4.00 s | 0.25 |" in text and text.endswith("Model 1, Climate: 0.75")
     assert benchmark.exponent(2, 200) == 2 and benchmark.ring(50, 7)[0].shape == (50, 7)
