@@ -32,7 +32,7 @@ EXPERIMENTS = {  # name -> data set -> methods
     "gcv": {"model1": RIDGES, "model2": RIDGES},
     "blood": {"blood": [*COMPARED, "Sparse KOS, unscaled"]},
     "climate": {"climate": COMPARED},
-    "credit": {"credit": COMPARED},
+    "credit": {"credit": ["Sparse KOS", "KOS", *methods.BASELINES]},  # each variant takes long
     # Beyond the paper; these run only when named.
     "model1-quiet": {"model1-quiet": ["Sparse KOS", "KOS", "Sparse KOS, unscaled"]},
     "cancer": {"cancer": ["Sparse KOS", "Sparse KOS, gamma=cv"]},
