@@ -1217,7 +1217,8 @@ _KERNEL_PARAMETERS = {
     "Sigmoid": {"c": "> 0", "t": ">= 0"},
 }
 _SOLVERS = {"solve_alpha", "sparse_kos", "cross_validate", "choose_lambda"}  # these ask for more
-_LOOPS = {"coordinate_descent", "sparse_kos", "cross_validate", "_first_beta"}  # checks rest here
+_LOOPS = {"update_weight", "coordinate_descent", "sparse_kos", "cross_validate", "_first_beta"}
+_THIS_FILE = sys._getframe().f_code.co_filename  # or this cell of a notebook
 _CALL_A_KERNEL = {"weighted_kernel", "linearized_T"}  # what these return is checked, in loops too
 _WAY_ROUND = "If you have edited the method to allow it, delete the last loop of kos.py"
 
@@ -1254,12 +1255,12 @@ def _guard(function: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def _in_a_loop() -> bool:
-    """Whether the call comes from one of _LOOPS, with no code of the user's in between."""
-    frame: Any = sys._getframe(1)
-    this_file = frame.f_code.co_filename  # or this cell
-    while (frame := frame.f_back) and (code := frame.f_code).co_filename == this_file:
+    """Whether the checks may rest: one of _LOOPS is calling, and not through the user's code."""
+    caller: Any = sys._getframe(2)
+    while caller and (code := caller.f_code).co_filename == _THIS_FILE:
         if code.co_name in _LOOPS:
             return True
+        caller = caller.f_back
     return False
 
 
@@ -1664,7 +1665,7 @@ for _name, _value in list(globals().items()):
     if _name in _KERNEL_PARAMETERS and _value.__module__ == __name__:
         _guard_kernel(_value, _KERNEL_PARAMETERS[_name])
     elif _name[0] != "_" and inspect.isfunction(_value):
-        if _value.__code__.co_filename == _guard.__code__.co_filename:  # this file, or this cell
+        if _value.__code__.co_filename == _THIS_FILE:
             globals()[_name] = _guard(_value)
 
 if __name__ == "__main__":
