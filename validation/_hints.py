@@ -97,10 +97,11 @@ def _search(found: Difference) -> dict[str, str]:
     causes = {cause: cause for cause, value in values.items() if found.equals(value)}
     if found.name not in ITERATIVE and (factor := _constant_factor(found)):
         causes[f"{FACTOR} of {factor:.6g}"] = FACTOR
-    # Among so many pairs, only a match of six digits is evidence: in one entry, or in two together.
-    chance = (found.allowed / size(found.value)) ** min(found.value.size, 2)
-    if causes or found.name in [*ITERATIVE, *RUNS] or chance > 1e-6:
+    if causes or found.name in [*ITERATIVE, *RUNS]:
         return causes
+    # Among so many pairs, only a match of six digits is evidence: in one entry, or in two together.
+    if (found.allowed / size(found.value)) ** min(found.value.size, 2) > 1e-6:
+        return {}
     ours = replace(found, value=found.expected)
     pairs = itertools.combinations([c for c, value in values.items() if not ours.equals(value)], 2)
     return {f"{PAIR}: [{a}] and [{b}]": PAIR for a, b in pairs if found.equals(value_with(a, b))}

@@ -180,6 +180,11 @@ def test_no_pair_of_mistakes_matches_a_random_result(digits, tol):
         assert "two at once" not in blamed(inputs, {name: value}, tol=tol).get(name, "")
 
 
+def test_a_tuned_lambda_of_zero_is_a_difference_and_no_crash():
+    inputs, results = case("tuning")
+    assert list(blamed(inputs, results | {"lambda_tuned": 0}))[0] == "lambda_tuned"
+
+
 def test_the_search_for_a_cause_is_bounded(monkeypatch):
     inputs, _ = case("start-here")
     inputs |= {"max_iter": 1000, "tol": 0}
