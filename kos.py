@@ -33,6 +33,7 @@ import math
 import numbers
 import re
 import sys
+import threading
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, is_dataclass, replace
@@ -646,8 +647,7 @@ def cross_validate(
             in_class_2 = log_odds(P_test, _training_projections(K, alpha), Y[train], rule) > 0
             wrong[i] += (in_class_2 != Y[test, 1]).sum()
             weights[i] += np.abs(w)
-        if report is not None:
-            report(f"cross-validated lambda on fold {done} of {len(names)}")
+        _tell(report, f"cross-validated lambda on fold {done} of {len(names)}")
     return wrong / len(X), weights / len(names)
 
 
@@ -874,6 +874,11 @@ def _training_projections(K: np.ndarray, alpha: np.ndarray) -> np.ndarray:
     P = fitted_values(K, alpha)
     rounding = 1e-15 * np.abs(np.diag(K)).max() * np.abs(alpha).sum()
     return P if np.abs(P).max() > rounding else np.zeros(len(P))
+
+
+def _tell(report: Callable[[str], None] | None, line: str) -> None:
+    if report is not None:
+        report(line)
 
 
 def _generator(rng: Any) -> Any:
@@ -1218,8 +1223,8 @@ _KERNEL_PARAMETERS = {
 }
 _SOLVERS = {"solve_alpha", "sparse_kos", "cross_validate", "choose_lambda"}  # these ask for more
 _LOOPS = {"update_weight", "coordinate_descent", "sparse_kos", "cross_validate", "_first_beta"}
-_THIS_FILE = sys._getframe().f_code.co_filename  # or this cell of a notebook
-_CALL_A_KERNEL = {"weighted_kernel", "linearized_T"}  # what these return is checked, in loops too
+_CALL_THE_USER = {"weighted_kernel", "linearized_T", "_tell"}  # a kernel, its gradient, a report
+_RESTING: dict[int, bool] = {}  # for each thread, whether the checks rest. (A dict can be pickled.)
 _WAY_ROUND = "If you have edited the method to allow it, delete the last loop of kos.py"
 
 
@@ -1237,31 +1242,35 @@ def _kinds(function: Callable[..., Any]) -> dict[str, str]:
 
 
 def _guard(function: Callable[..., Any]) -> Callable[..., Any]:
-    """The function, with its arguments converted and checked."""
+    """The function, with its arguments converted and checked.
+
+    For speed the checks rest while one of _LOOPS runs. They wake when it calls the user's code.
+    """
 
     def guarded(*args: Any, **keywords: Any) -> Any:
-        in_a_loop = _in_a_loop()
-        if in_a_loop and wrapper.__name__ not in _CALL_A_KERNEL:
+        thread, name = threading.get_ident(), wrapper.__name__
+        resting = _RESTING.get(thread, False)
+        if resting and name not in _CALL_THE_USER:
             return wrapper.__wrapped__(*args, **keywords)
-        if not in_a_loop:
+        if not resting:
             args, keywords = _checked_arguments(wrapper, args, keywords)
-        result = wrapper.__wrapped__(*args, **keywords)
         given = dict(zip(wrapper.signature.parameters, args, strict=False), **keywords)
-        return _checked_result(wrapper.__name__, given, result, finite=in_a_loop)
+        kernel = given.get("kernel")
+        indirect = name == "linearized_T" and not hasattr(kernel, "gradient")  # by weighted_kernel
+        try:
+            _RESTING[thread] = name in _LOOPS or (resting and (_is_ours(kernel) or indirect))
+            result = wrapper.__wrapped__(*args, **keywords)
+        finally:
+            _RESTING[thread] = resting
+        return _checked_result(name, given, result, finite=resting)
 
     wrapper: Any = functools.wraps(function)(guarded)  # %autoreload renews its attributes
     wrapper.signature, wrapper.kinds = inspect.signature(function), _kinds(function)
-    return wrapper
+    return function if hasattr(function, "kinds") else wrapper  # a cell may be run again
 
 
-def _in_a_loop() -> bool:
-    """Whether the checks may rest: one of _LOOPS is calling, and not through the user's code."""
-    caller: Any = sys._getframe(2)
-    while caller and (code := caller.f_code).co_filename == _THIS_FILE:
-        if code.co_name in _LOOPS:
-            return True
-        caller = caller.f_back
-    return False
+def _is_ours(kernel: Any) -> bool:
+    return type(kernel) in map(globals().get, _KERNEL_PARAMETERS)
 
 
 def _checked_arguments(wrapper: Any, args: Any, keywords: Any) -> tuple[Any, Any]:
@@ -1284,8 +1293,7 @@ def _checked_result(function: str, given: dict[str, Any], result: Any, finite: b
         case "weighted_kernel", {"kernel": kernel, "X": X, "Z": Z}:
             K = _array("kernel_output", result, "mn", {"m": (len(X), "X"), "n": (len(Z), "Z")})
             K = _finite("the kernel matrix K", K) if finite else K
-            ours = type(kernel) in map(globals().get, _KERNEL_PARAMETERS)
-            return _symmetric(K) if not ours and np.array_equal(X, Z) else K
+            return _symmetric(K) if not _is_ours(kernel) and np.array_equal(X, Z) else K
         case "linearized_T", {"X": X, "w": w}:
             T = _array("kernel_gradient", result, "np", {"n": (len(X), "X"), "p": (len(w), "w")})
             return _finite("the kernel's gradient", T) if finite else T
@@ -1316,9 +1324,9 @@ def _checked(name: str, value: Any, kind: str, sizes: dict[str, tuple[int, str]]
         case "flag":
             return _one_of(name, value, [True, False])
         case "rule":
-            return _one_of(name, value, ["lda", "centroid"])
+            return _one_of(name, value, ["lda", "centroid"], _WAY_ROUND)
         case "ridge":
-            return _one_of(name, value, ["stabilization", "gcv", "cv"], or_number=True)
+            return _one_of(name, value, ["stabilization", "gcv", "cv"], _WAY_ROUND, or_number=True)
     return _array(name, value, kind, sizes)
 
 
@@ -1385,9 +1393,9 @@ def _check_folds(folds: Array, Y: Array) -> None:
             )
 
 
-def _guard_kernel(kernel: Any, kinds: dict[str, str]) -> None:
+def _guard_kernel(kernel: Any) -> Any:
     """Check the parameters of each new kernel of this class, and the arguments of its methods."""
-    init = kernel.__init__
+    init, kinds = inspect.unwrap(kernel.__init__), _KERNEL_PARAMETERS.get(kernel.__name__, {})
 
     def check_parameters(self: Any) -> None:
         for name in kinds.keys() & vars(self):
@@ -1403,12 +1411,15 @@ def _guard_kernel(kernel: Any, kinds: dict[str, str]) -> None:
         kernel.__post_init__ = check_parameters
     for method in {"__call__", "gradient"} & set(vars(kernel)):
         setattr(kernel, method, _guard(getattr(kernel, method)))
+    return kernel
 
 
 # ---- Checking the classifier's input --------------------------------------------------------
 
 
 def _check_options(model: Any, base: type) -> None:
+    if not _guarded:  # the last loop was deleted
+        return
     kernel, lam = getattr(model, "kernel", None), getattr(model, "lam", "cv")
     allowed = "be None, Gaussian(sigma2), Polynomial(degree), Sigmoid(c, t) or a function of (X, Z)"
     usable = kernel is None or (callable(kernel) and not isinstance(kernel, type))
@@ -1418,7 +1429,7 @@ def _check_options(model: Any, base: type) -> None:
     if not (isinstance(lam, str) and lam in ("cv", "log")):
         grid = np.array(lam, dtype=object, ndmin=1)
         usable = grid.size > 0 and all(_is_number(value) and value >= 0 for value in grid)
-        _require(usable, "lam", "be 'log', 'cv', a number >= 0 or a list of those", lam)
+        _require(usable, "lam", "be 'log', 'cv', a number >= 0 or a list of those", lam, _WAY_ROUND)
 
 
 def _check_training(X: Any, y: Any, sparse: bool, most: int) -> tuple[Array, NDArray[Any], Any]:
@@ -1590,20 +1601,20 @@ def _place(index: Sequence[int]) -> str:
     return ",".join(f" {word} {i}" for word, i in zip(["at row", "column"], index, strict=False))
 
 
-def _require(condition: Any, name: str, must: str, value: Any) -> None:
+def _require(condition: Any, name: str, must: str, value: Any, advice: str = "") -> None:
     if not condition:
-        raise ValueError(f"{name} must {must}, got {value!r}")
+        raise ValueError(f"{name} must {must}, got {value!r}. {advice}".removesuffix(". "))
 
 
 def _is_number(value: Any) -> bool:
     return isinstance(value, numbers.Real) and math.isfinite(value) and type(value) is not bool
 
 
-def _one_of(name: str, value: Any, options: list[Any], or_number: bool = False) -> Any:
+def _one_of(name: str, value: Any, options: Any, advice: str = "", or_number: bool = False) -> Any:
     if or_number and _is_number(value) and value > 0:
         return float(value)
     allowed = ", ".join(map(repr, options)) + (" or a number > 0" if or_number else "")
-    _require(np.isscalar(value) and value in options, name, f"be one of {allowed}", value)
+    _require(np.isscalar(value) and value in options, name, f"be one of {allowed}", value, advice)
     return value
 
 
@@ -1660,13 +1671,22 @@ def _request(model: Any, method: str, argument: str, alias: Any) -> Any:
 
 # ---- Putting the guards in place ------------------------------------------------------------
 
-# Delete this loop to switch the guards off. Part 1 then needs numpy arrays, and checks nothing.
-for _name, _value in list(globals().items()):
-    if _name in _KERNEL_PARAMETERS and _value.__module__ == __name__:
-        _guard_kernel(_value, _KERNEL_PARAMETERS[_name])
-    elif _name[0] != "_" and inspect.isfunction(_value):
-        if _value.__code__.co_filename == _THIS_FILE:
-            globals()[_name] = _guard(_value)
+_NAMES = """center indicator_matrix optimal_scores linear_optimal_scoring Gaussian Polynomial
+    Sigmoid centered_kernel fitted_values unregularized_alpha rkhs_norm penalized_risk solve_alpha
+    projection nearest_centroid log_odds empirical_risk intercept population_scores
+    modified_empirical_risk expected_risk constrained_minimizer weighted_kernel objective
+    linearized_T weight_objective linearized_Q linearized_beta soft_threshold update_weight
+    coordinate_descent sparse_kos sigma2_candidates stabilization_gamma gcv_gamma lambda_max
+    lambda_grid stratified_folds cross_validate choose_kernel_and_gamma choose_lambda
+    simulate_model_1 simulate_model_2 _first_beta _tell""".split()
+_guarded: set[str] = set()
+
+# Delete this loop to switch the guards off. Part 1 then needs arrays, and any option is let in.
+for _name in _NAMES:
+    _value = globals().get(_name)
+    if getattr(_value, "__module__", "") in (__name__, None):  # not renamed, nor someone's import
+        globals()[_name] = _guard_kernel(_value) if isinstance(_value, type) else _guard(_value)
+        _guarded.add(_name)
 
 if __name__ == "__main__":
     _demo()

@@ -142,6 +142,11 @@ KERNELS = [Gaussian(2.5), Polynomial(3), Sigmoid(0.3, 0.2)]
 each_kernel = pytest.mark.parametrize("kernel", KERNELS, ids=str)
 
 
+def floats(*values):
+    """A vector of numbers, or a matrix of rows. Without its guards, kos.py needs arrays."""
+    return np.array(values, dtype=float)
+
+
 def close(actual, expected, tol=1e-10):
     assert np.shape(actual) == np.shape(expected) and np.isfinite(expected).all()
     np.testing.assert_allclose(actual, expected, rtol=0, atol=tol * max(1, np.abs(expected).max()))
@@ -380,8 +385,8 @@ def test_lemma_1_converse_zero_is_no_minimiser_below_lambda_max(lasso, times):
 
 
 def test_lemma_1_zero_need_not_be_the_only_minimiser():
-    Q, beta = [[1, -1], [-1, 1]], [1, 1]
-    assert kos.weight_objective(Q, beta, kos.lambda_max(beta), [1, 1]) == 0
+    Q, beta = floats([1, -1], [-1, 1]), floats(1, 1)
+    assert kos.weight_objective(Q, beta, kos.lambda_max(beta), floats(1, 1)) == 0
 
 
 @seeded
@@ -656,7 +661,7 @@ def test_order_of_rows_and_columns_labels_and_a_shift_do_not_matter(case, random
 def test_algorithm_1_has_the_same_invariances(kernel):
     fit = kos.sparse_kos(SMALL.X, SMALL.Y, kernel, 0.2, 0.03)
     X = SMALL.X[::-1, ::-1] + (50 if isinstance(kernel, Gaussian) else 0)
-    other = kos.sparse_kos(X, SMALL.Y[::-1, ::-1], kernel, 0.2, 0.03, w0=[1, -1, 1])
+    other = kos.sparse_kos(X, SMALL.Y[::-1, ::-1], kernel, 0.2, 0.03, w0=floats(1, -1, 1))
     close(np.r_[abs(other.w), -other.alpha], np.r_[abs(fit.w[::-1]), fit.alpha[::-1]], 1e-6)
 
 
@@ -680,7 +685,7 @@ def test_equation_2_gives_the_lda_direction():
 
 
 def test_kernels_by_hand():
-    x, z = [[1, 2]], [[3, 1]]
+    x, z = floats([1, 2]), floats([3, 1])
     close(Gaussian(10)(x, z), [[math.exp(-0.5)]])
     close(Polynomial(2)(x, z), [[36]])
     close(Sigmoid(0.1, 0.25)(x, z), [[math.tanh(0.75)]])
@@ -752,14 +757,14 @@ def test_equation_6_is_an_inner_product_of_explicit_features():
 
 
 def test_classification_rules_by_hand():
-    P, Y = [4, 6, 8, -1, 1], np.eye(2)[[0, 0, 0, 1, 1]]  # centroids 6 and 0, variance 10/3
-    new = [2.9, 3, 3.1, -2]
+    P, Y = floats(4, 6, 8, -1, 1), np.eye(2)[[0, 0, 0, 1, 1]]  # centroids 6 and 0, variance 10/3
+    new = floats(2.9, 3, 3.1, -2)
     assert kos.nearest_centroid(new, P, Y).tolist() == [1, 0, 0, 1]
     close(kos.log_odds(new, P, Y, "centroid"), [0.18, 0, -0.18, 9])
     close(kos.log_odds(new, P, Y), np.array([0.18, 0, -0.18, 9]) + math.log(2 / 3))
-    close(kos.log_odds([5], [4, 6, 8, 1, 3], Y, "centroid"), [-1.2])
-    close(kos.log_odds([1], [-1, 1, 3], Y[1:4], "centroid"), [-0.75])
-    close(kos.log_odds([1], [1, 4], np.eye(2)), [-4.5 / 9e-12])  # the variance is at its floor
+    close(kos.log_odds(floats(5), floats(4, 6, 8, 1, 3), Y, "centroid"), [-1.2])
+    close(kos.log_odds(floats(1), floats(-1, 1, 3), Y[1:4], "centroid"), [-0.75])
+    close(kos.log_odds(floats(1), floats(1, 4), np.eye(2)), [-4.5 / 9e-12])  # s² is at its floor
     for rule in ["lda", "centroid"]:
         close(kos.log_odds(new, np.zeros(5), Y, rule), np.full(4, math.log(2 / 3)))
 
@@ -792,17 +797,11 @@ def test_a_ball_of_radius_zero_leaves_only_the_intercept():
 @each_kernel
 @pytest.mark.parametrize("w", [[0.9, -0.6, 0.3], [1, 0, -1], [0, 0, 0]], ids=str)
 def test_T_matches_complex_steps(kernel, w):
-    T = dense_T(kernel, SMALL.X, np.array(w), SMALL.alpha)
-    close(kos.linearized_T(kernel, SMALL.X, w, SMALL.alpha), T)
-    close(
-        kos.linearized_T(
-            kernel, SMALL.X, w, SMALL.alpha, dense_K(kernel, SMALL.X, SMALL.X, np.array(w))
-        ),
-        T,
-    )
-    close(
-        kos.linearized_T(lambda X, Z: kernel(X, Z), SMALL.X, w, SMALL.alpha), T, 1e-5
-    )  # h² = 1e-6
+    X, w, alpha = SMALL.X, floats(*w), SMALL.alpha
+    T = dense_T(kernel, X, w, alpha)
+    close(kos.linearized_T(kernel, X, w, alpha), T)
+    close(kos.linearized_T(kernel, X, w, alpha, dense_K(kernel, X, X, w)), T)
+    close(kos.linearized_T(lambda X, Z: kernel(X, Z), X, w, alpha), T, 1e-5)  # h² = 1e-6
 
 
 @each_kernel
@@ -825,27 +824,27 @@ def test_equation_15_matches_the_formula_and_14_has_half_the_slope_of_13(kernel)
 
 
 def test_equations_14_and_16_by_hand():
-    Q, w = np.array([[2.0, 1], [1, 4]]), np.array([0.5, -0.25])
-    close(kos.weight_objective(Q, [1, 2], 0.4, w), 0.25 - 0 + 0.15)
-    close(kos.weight_objective(Q, [1, 1], 0, w), 0)
+    Q, w = floats([2, 1], [1, 4]), floats(0.5, -0.25)
+    close(kos.weight_objective(Q, floats(1, 2), 0.4, w), 0.25 - 0 + 0.15)
+    close(kos.weight_objective(Q, floats(1, 1), 0, w), 0)
     for beta, expected in [(1, 0.525), (9, 1), (-9, -1), (-0.3, 0), (-1, -0.275)]:
-        close(kos.update_weight(Q, [beta, 0], 0.4, w, 0), expected)
-    close(kos.update_weight(Q, [0, 2], 0, w, 1), 0.375)
+        close(kos.update_weight(Q, floats(beta, 0), 0.4, w, 0), expected)
+    close(kos.update_weight(Q, floats(0, 2), 0, w, 1), 0.375)
     assert [kos.soft_threshold(x, 1) for x in (3, 1, 0.5, -0.5, -4)] == [2, 0, 0, 0, -3]
     assert str(kos.soft_threshold(-0.5, 1)) == "0.0"
 
 
 def test_soft_threshold_works_on_arrays():
-    close(kos.soft_threshold([[3, 0.5], [-1, -4]], 1), [[2, 0], [0, -3]])
+    close(kos.soft_threshold(floats([3, 0.5], [-1, -4]), 1), [[2, 0], [0, -3]])
 
 
 @pytest.mark.parametrize("beta, expected", [(0, 0), (0.1, 0), (0.3, 1), (-0.3, -1)])
 def test_equation_16_when_Q_kk_is_zero(beta, expected):
-    assert kos.update_weight([[0]], [beta], 0.4, [0.5], 0) == expected
+    assert kos.update_weight(floats([0]), floats(beta), 0.4, floats(0.5), 0) == expected
 
 
 def test_coordinate_descent_sweeps_in_order_and_stops_as_told():
-    arguments = [[2, 1], [1, 4]], [1, 2], 0.4, [0.5, -0.25]
+    arguments = floats([2, 1], [1, 4]), floats(1, 2), 0.4, floats(0.5, -0.25)
     close(kos.coordinate_descent(*arguments, max_sweeps=1), [0.525, 0.31875])
     close(kos.coordinate_descent(*arguments, tol=0.6), [0.525, 0.31875])
     close(kos.coordinate_descent(*arguments, tol=0), [0.2, 0.4])
@@ -902,14 +901,14 @@ def test_algorithm_1_stops_on_the_absolute_change_and_returns_a_matching_pair():
 
 
 def test_a_full_step_can_raise_the_objective_and_the_line_search_prevents_it():
-    X, Y = [[0], [1], [2], [3]], np.eye(2)[[0, 0, 1, 1]]
+    X, Y = floats([0], [1], [2], [3]), np.eye(2)[[0, 0, 1, 1]]
     arguments = X, Y, Gaussian(1), 0.5, 0
     assert np.diff(kos.sparse_kos(*arguments, line_search=False).objectives)[0] > 0.1
     assert np.diff(kos.sparse_kos(*arguments).objectives).max() <= 0
 
 
 def test_a_weight_that_reaches_zero_stays_there():
-    assert kos.sparse_kos(SMALL.X, SMALL.Y, KERNELS[0], 0.1, 0, w0=[0, 1, 1]).w[0] == 0
+    assert kos.sparse_kos(SMALL.X, SMALL.Y, KERNELS[0], 0.1, 0, w0=floats(0, 1, 1)).w[0] == 0
 
 
 def test_lambda_max_speaks_only_of_the_first_step():
@@ -917,7 +916,7 @@ def test_lambda_max_speaks_only_of_the_first_step():
     # T = ±2 (1 - d) α / σ², and β = T² + γ T α by (15).
     alpha, slope = 1 / (1 - math.exp(-0.1) + 2), 0.2 * math.exp(-0.1)
     lam_max = 2 * ((slope * alpha) ** 2 + slope * alpha**2)
-    arguments = [[0], [1]], np.eye(2), Gaussian(10), 1, 0.95 * lam_max
+    arguments = floats([0], [1]), np.eye(2), Gaussian(10), 1, 0.95 * lam_max
     assert 0 < kos.sparse_kos(*arguments, max_iter=1).w[0] < 1
     assert not kos.sparse_kos(*arguments).w.any()
 
@@ -928,8 +927,8 @@ def test_lambda_max_speaks_only_of_the_first_step():
 def test_section_5_by_hand():
     X, Y = np.sqrt(np.r_[0:102])[:, None], np.eye(2)[[0] + [1] * 101]  # distances 1 to 101
     close(kos.sigma2_candidates(X, Y), [6, 11, 21, 31, 51])
-    close(kos.sigma2_candidates([[1, 1], [4, 5]], np.eye(2)), [25] * 5)
-    assert kos.lambda_max([0.5, -2, 1]) == 4
+    close(kos.sigma2_candidates(floats([1, 1], [4, 5]), np.eye(2)), [25] * 5)
+    assert kos.lambda_max(floats(0.5, -2, 1)) == 4
     grid = kos.lambda_grid(19)
     close(grid, np.arange(20), 1e-9)
     assert grid[0] == pytest.approx(19e-10, rel=1e-12, abs=0) and not kos.lambda_grid(0).any()
@@ -989,7 +988,7 @@ def dense_cv(kernel, gamma, lam=None, rule="lda"):
 @pytest.mark.parametrize("rule", [{}, {"rule": "centroid"}], ids=str)
 def test_cross_validation_matches_a_literal_loop(grid, rule):
     errors, weights = kos.cross_validate(
-        FOR_TUNING.X, FOR_TUNING.Y, FOLDS, Gaussian(0.7), 0.3, grid, **rule
+        FOR_TUNING.X, FOR_TUNING.Y, FOLDS, Gaussian(0.7), 0.3, grid and floats(*grid), **rule
     )
     literal = [np.hstack(dense_cv(Gaussian(0.7), 0.3, lam, **rule)) for lam in grid or [None]]
     close(np.c_[errors, weights], literal, 1e-6)
@@ -997,7 +996,7 @@ def test_cross_validation_matches_a_literal_loop(grid, rule):
 
 def test_cross_validation_breaks_a_tie_as_predict_does():
     Y = np.eye(2)[[0, 0, 0, 1, 0, 1]]  # fold 0 is judged by one row of each class
-    errors, _ = kos.cross_validate(np.ones((6, 1)), Y, [0, 0, 0, 0, 1, 1], Gaussian(1), 1)
+    errors, _ = kos.cross_validate(np.ones((6, 1)), Y, np.arange(6) // 4, Gaussian(1), 1)
     close(errors, [2 / 6])
 
 
@@ -1045,7 +1044,7 @@ def test_gamma_stays_finite_and_sigma2_positive():
 
 @pytest.mark.parametrize("rule", [{}, {"rule": "centroid"}], ids=str)
 def test_lambda_has_the_least_error_and_ties_go_to_the_larger(rule):
-    grid, lines = [0.02, 10, 0.021, 0.0205], []
+    grid, lines = floats(0.02, 10, 0.021, 0.0205), []
     path = kos.choose_lambda(
         FOR_TUNING.X, FOR_TUNING.Y, FOLDS, Gaussian(0.7), 0.3, grid, report=lines.append, **rule
     )

@@ -1,5 +1,6 @@
 """What the tests in this folder share, beside the tools of test_kos.py."""
 
+import re
 import sys
 from pathlib import Path
 from types import ModuleType
@@ -12,6 +13,7 @@ from test_kos import close
 
 ROOT = Path(__file__).parents[1]
 SOURCE = (ROOT / "kos.py").read_text(encoding="utf-8")
+UNGUARDED = re.sub(r"\nfor _name .*\n(    .*\n)+", "\n", SOURCE)  # with the last loop deleted
 X, y = kos.simulate_model_1(np.random.default_rng(1), 90)
 QUICK = dict(lam=[0.005, 0.02])
 
@@ -25,10 +27,20 @@ def nan_kernel(X, Z):
     return np.full((len(X), len(Z)), np.nan)
 
 
-def run(text):
-    """A module made from this text, as when it is pasted."""
+def run(*cells):
+    """A module made from these texts, as when they are pasted."""
     module = ModuleType("pasted")
     with pytest.MonkeyPatch.context() as patch:
         patch.setitem(sys.modules, "pasted", module)  # where `dataclass` looks
-        exec(text, vars(module))
+        for cell in cells:
+            exec(cell, vars(module))
     return module
+
+
+def edited(*pairs, guards=True):
+    """kos.py with each (old, new) replaced in parts 1 and 2."""
+    text, part_3 = (SOURCE if guards else UNGUARDED).split("# ==== Part 3")
+    for old, new in pairs:
+        assert text.count(old) == 1, old
+        text = text.replace(old, new)
+    return run(f"{text}# {part_3}")

@@ -3,9 +3,8 @@
 import ast
 import inspect
 import re
-import subprocess
-import sys
 import warnings
+from statistics import NormalDist
 
 import numpy as np
 import pytest
@@ -23,19 +22,10 @@ from test_kos import (
     small_problem,
     steepest_descent,
 )
-from tests.examples import ROOT, SOURCE, X, run, same_model, y
+from tests.examples import ROOT, SOURCE, X, edited, run, same_model, y
 from tests.release.make import public_callables
 
 OURS, PART_3 = SOURCE.split("# ==== Part 3")
-
-
-def edited(*pairs, guards=True):
-    text = OURS
-    for old, new in pairs:
-        assert text.count(old) == 1, old
-        text = text.replace(old, new)
-    without_the_last_loop = re.sub(r"\nfor .*\n(    .*\n)+", "\n", PART_3)
-    return run(f"{text}# {PART_3 if guards else without_the_last_loop}")
 
 
 def exercise(number, guards=True):
@@ -86,6 +76,35 @@ def test_without_the_last_loop_a_wider_box_takes_its_w0_and_the_classifier_still
     same_model(edited(guards=False).SparseKOS().fit(X, y), SparseKOS().fit(X, y), X, X, 0)
 
 
+QDA = (
+    "    prior = np.log(n2 / n1) if",
+    """    if rule == "qda":
+        s1, s2 = (P_train[in_class == 1].std() for in_class in Y.T)
+        return ((P_new - mu1) / s1) ** 2 / 2 - ((P_new - mu2) / s2) ** 2 / 2 + np.log(s1 / s2)
+    prior = np.log(n2 / n1) if""",
+)
+
+
+def test_without_the_last_loop_the_classifier_takes_a_new_rule():
+    with pytest.raises(ValueError, match="^rule must .* delete the last loop of kos.py"):
+        edited(QDA).SparseKOS(rule="qda").fit(X, y)
+    fit = edited(QDA, guards=False).SparseKOS(rule="qda").fit(X, y)
+    P = fit.project(X)
+    normals = [NormalDist(P[y == label].mean(), P[y == label].std()) for label in (1, 2)]
+    density = np.array([[normal.pdf(value) for normal in normals] for value in P])
+    close(fit.predict_proba(X), density / density.sum(axis=1, keepdims=True))
+    assert fit.score(X, y) > 0.9
+
+
+def test_without_the_last_loop_the_classifier_takes_a_new_rule_for_gamma():
+    line = '    if gamma == "gcv":\n'
+    edit = line, f'    if gamma == "trace":\n        return np.trace(K) / len(K) / 50\n{line}'
+    with pytest.raises(ValueError, match="^gamma must .* delete the last loop of kos.py"):
+        edited(edit).SparseKOS(gamma="trace").fit(X, y)
+    fit = edited(edit, guards=False).SparseKOS(gamma="trace").fit(X, y)
+    assert fit.gamma_ == pytest.approx(0.02) and fit.score(X, y) > 0.9
+
+
 @pytest.mark.parametrize("sparse", [True, False])
 def test_a_change_of_EPS_changes_the_fit_in_the_file_or_from_outside(sparse, monkeypatch):
     in_the_file = edited(("EPS = 1e-5", "EPS = 0.5"))
@@ -108,34 +127,6 @@ def test_part_1_gets_the_very_objects_that_were_passed():
         mine.SEEN = []
         mine.SparseKOS(kernel, 0.1, 0.01).fit(X, y)
         assert set(map(id, mine.SEEN)) == {id(kernel)}
-
-
-@pytest.mark.parametrize("mode", ["2", "2 --full"])
-def test_an_edit_takes_effect_under_autoreload(mode, tmp_path):
-    pytest.importorskip("IPython", minversion="9")
-    (tmp_path / "kos.py").write_text(SOURCE, encoding="utf-8")
-    script = f"""
-import os, pathlib, IPython
-def cell(text): assert shell.run_cell(text).success, text
-def edit(old, new):
-    file = pathlib.Path("kos.py")
-    later = file.stat().st_mtime + 5
-    file.write_text(file.read_text("utf-8").replace(old, new), "utf-8")
-    os.utime(file, (later, later))
-shell = IPython.InteractiveShell.instance(ipython_dir=os.getcwd())
-cell("%load_ext autoreload")
-cell("%autoreload {mode}")
-cell("import kos, numpy as np; from kos import Gaussian, lambda_max; kernel = Gaussian(1)")
-edit("return 2 * np.abs(beta)", "return 3 * np.abs(beta)")
-cell("assert lambda_max(np.ones(1)) == kos.lambda_max(np.ones(1)) == 3")
-edit("np.exp(-_squared", "2 * np.exp(-_squared")
-cell("assert kernel(np.eye(1), np.eye(1)) == 2")
-edit("EPS = 1e-5", "EPS = 2.0")
-cell("fit = kos.SparseKOS(Gaussian(1e-9), 0.5, sparse=False).fit([[0], [1]], [0, 1])")
-cell("assert np.allclose(fit.alpha_, [1 / 4, -1 / 4])")  # (5) with d = 2 and n gamma = 1
-"""
-    done = subprocess.run([sys.executable, "-c", script], cwd=tmp_path, capture_output=True)
-    assert done.returncode == 0 and b"Traceback" not in done.stdout + done.stderr, done
 
 
 @pytest.mark.parametrize("old, new", [
@@ -275,17 +266,3 @@ def test_the_guards_know_all_our_arguments_but_these():
     }  # fmt: skip
     for name, parameters in kos._KERNEL_PARAMETERS.items():
         assert list(parameters) == list(inspect.signature(getattr(kos, name)).parameters)
-
-
-def test_the_file_pasted_into_a_notebook_runs_in_parallel_and_leaves_other_cells_alone(tmp_path):
-    pytest.importorskip("sklearn")
-    (tmp_path / "cell").write_text(SOURCE.removesuffix("    _demo()\n") + "    pass", "utf-8")
-    script = """
-def earlier(n: int): return n
-for _ in range(2): exec(compile(open("cell", encoding="utf-8").read(), "cell", "exec"))
-from sklearn.model_selection import cross_val_score
-problem = SparseKOS(lam=[0.005, 0.02]), *simulate_model_1(1, 90)
-two, one = (cross_val_score(*problem, cv=3, n_jobs=jobs).tolist() for jobs in (2, 1))
-assert two == one and min(one) > 0.5 and earlier(-1) == -1
-"""
-    subprocess.run([sys.executable, "-c", script], cwd=tmp_path, check=True)

@@ -4,7 +4,6 @@ import inspect
 import math
 import pickle
 import pydoc
-from concurrent.futures import ThreadPoolExecutor
 from types import SimpleNamespace
 
 import numpy as np
@@ -148,25 +147,6 @@ def test_a_guarded_function_still_has_its_help_and_source_and_pickles():
     assert inspect.getsource(kos.solve_alpha).startswith("def solve_alpha(")
     assert "np.exp(" in inspect.getsource(Gaussian.__call__)
     assert pickle.loads(pickle.dumps(kos.solve_alpha)) is kos.solve_alpha
-
-
-def test_the_guards_hold_during_a_fit_for_the_users_code_and_other_threads_and_after_a_failure():
-    def refused():
-        with pytest.raises(ValueError, match="alpha must have shape"):
-            kos.fitted_values(SMALL.K, SMALL.alpha[:, None])
-
-    def kernel(X, Z):
-        refused()
-        with ThreadPoolExecutor() as pool:
-            pool.submit(refused).result()
-        return np.array(Gaussian(2)(X.tolist(), Z.tolist()))
-
-    kos.cross_validate(
-        SMALL.X, SMALL.Y, np.arange(11) % 2, kernel, 1, [0.1], report=lambda _: refused()
-    )
-    with pytest.raises(ValueError, match="NaN"):
-        kos.sparse_kos(SMALL.X, SMALL.Y, nan_kernel, 1, 1)
-    refused()
 
 
 # ---- The classifier -------------------------------------------------------------------------

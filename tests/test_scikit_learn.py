@@ -9,7 +9,7 @@ from kos import Gaussian, SparseKOS
 from test_kos import close, dense_K
 from tests.examples import QUICK, X, y
 
-pytest.importorskip("sklearn")
+pytest.importorskip("sklearn", minversion="1.6")
 
 from sklearn import (
     base,
