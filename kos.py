@@ -140,7 +140,8 @@ class Sigmoid:
 
         k(x, z) = tanh(c ⟨x, z⟩ + t)
 
-    It is not positive semi-definite: (5) may be a saddle point, and section 3 does not apply.
+    It is not positive semi-definite, so section 3 does not apply. If CKC has an eigenvalue near or
+    below -nγ, (5) magnifies that direction or turns it round. `SparseKOS.fit` then asks for more γ.
     """
 
     c: float
@@ -947,8 +948,12 @@ class SparseKOS:
         new = copy.copy(self)  # the steps write to this, in case one of them fails
         X = new._standardize(X)
         new._tune_and_fit(X, Y, folds, self.kernel)
+        rounds = [(new.start_weights_, new.gamma_)]
         if self.retune and new.weights_.any() and not new.weights_.all():
             new._retune(X, Y, folds, kept=new.weights_ != 0)
+            rounds.append((new.start_weights_, new.gamma_))
+        if type(new.kernel_) not in (Gaussian, Polynomial):  # which are positive semi-definite
+            _warn_if_indefinite(new.kernel_, X, rounds)
         self._adopt(new, X, Y, labels, columns)
         return self
 
@@ -960,7 +965,7 @@ class SparseKOS:
             rows = (X[i : i + batch] - self.mean_) / self.scale_
             K_new = weighted_kernel(self.kernel_, rows, self._X, self.weights_)
             P[i : i + batch] = K_new @ center(self.alpha_) + self._intercept  # (6), K not kept
-        return _finite("the projection of X (the kernel overflowed)", P)
+        return _finite("the projection of X", P, "The kernel overflowed, or is undefined there")
 
     def decision_function(self, X: ArrayLike) -> Array:
         """The log-odds of `classes_[1]`, (m,)."""
@@ -1136,6 +1141,20 @@ def _constant_columns(X: Array) -> NDArray[np.bool_]:
     return high <= low + np.where(exact, 0, 16 * np.finfo(float).eps * size)
 
 
+def _warn_if_indefinite(kernel: Kernel, X: Array, rounds: list[tuple[Array, float]]) -> None:
+    """Warn if, at a round's first w and its γ, CKC has an eigenvalue near -nγ or below it."""
+    n, least, too_low = len(X), 0.0, False
+    for w, gamma in rounds:
+        K = weighted_kernel(kernel, X, X, w)
+        d = np.linalg.eigvalsh(centered_kernel(K)).min()
+        too_low |= -d > max(n * gamma / 2, 1e-6 * n * abs(K).max())  # the second may be rounding
+        least = min(least, d)
+    if too_low:
+        cause = f"the kernel is not positive semi-definite: CKC has the eigenvalue {least:.3g}"
+        effect = "Unless n * gamma outweighs that, the fit may be no better than a guess"
+        warnings.warn(f"{cause}. {effect}: pass gamma={-4 * least / n:.3g}", stacklevel=3)
+
+
 def _gradient_is_wrong(kernel: Kernel, X: Array) -> bool:
     """Whether T misses the change in K_w Cα, on some of the rows, as all weights grow by 0.1%."""
     if not _has_gradient(kernel):
@@ -1226,6 +1245,7 @@ _LOOPS = {"update_weight", "coordinate_descent", "sparse_kos", "cross_validate",
 _CALL_THE_USER = {"weighted_kernel", "linearized_T", "_tell"}  # a kernel, its gradient, a report
 _RESTING: dict[int, bool] = {}  # for each thread, whether the checks rest. (A dict can be pickled.)
 _WAY_ROUND = "If you have edited the method to allow it, delete the last loop of kos.py"
+_A_KERNEL = "A kernel takes two matrices of rows, X and Z, and returns a value for every pair"
 
 
 def _kinds(function: Callable[..., Any]) -> dict[str, str]:
@@ -1260,6 +1280,10 @@ def _guard(function: Callable[..., Any]) -> Callable[..., Any]:
         try:
             _RESTING[thread] = name in _LOOPS or (resting and (_is_ours(kernel) or indirect))
             result = wrapper.__wrapped__(*args, **keywords)
+        except (TypeError, ValueError) as error:
+            if name == "weighted_kernel" and type(error) in (TypeError, ValueError):
+                error.args = (f"{error}\nThis error came from the kernel. {_A_KERNEL}",)
+            raise
         finally:
             _RESTING[thread] = resting
         return _checked_result(name, given, result, finite=resting)
@@ -1290,14 +1314,22 @@ def _checked_arguments(wrapper: Any, args: Any, keywords: Any) -> tuple[Any, Any
 def _checked_result(function: str, given: dict[str, Any], result: Any, finite: bool) -> Any:
     """A kernel is passed on as it is, so we check what comes of it."""
     match function, given:
-        case "weighted_kernel", {"kernel": kernel, "X": X, "Z": Z}:
-            K = _array("kernel_output", result, "mn", {"m": (len(X), "X"), "n": (len(Z), "Z")})
-            K = _finite("the kernel matrix K", K) if finite else K
+        case "weighted_kernel", {"kernel": kernel, "X": X, "Z": Z, "w": w}:
+            K = _real("the kernel matrix K", result)
+            shape = len(X), len(Z)
+            _require(K.shape == shape, "the kernel", f"return shape {shape}", K.shape, _A_KERNEL)
+            K = _finite("the kernel matrix K", K, _weighted_by(w)) if finite else K
             return _symmetric(K) if not _is_ours(kernel) and np.array_equal(X, Z) else K
         case "linearized_T", {"X": X, "w": w}:
-            T = _array("kernel_gradient", result, "np", {"n": (len(X), "X"), "p": (len(w), "w")})
-            return _finite("the kernel's gradient", T) if finite else T
+            T = _real("the kernel's gradient", result)
+            _require(T.shape == X.shape, "the kernel's gradient", f"have shape {X.shape}", T.shape)
+            return _finite("the kernel's gradient", T, _weighted_by(w)) if finite else T
     return result.item() if isinstance(result, np.generic) else result
+
+
+def _weighted_by(w: Array) -> str:
+    weights = "not all weights" if np.count_nonzero(w) else "all weights"
+    return f"The kernel was given weighted rows, w * x, and {weights} were 0"
 
 
 def _checked(name: str, value: Any, kind: str, sizes: dict[str, tuple[int, str]]) -> Any:
@@ -1590,10 +1622,11 @@ def _real(name: str, value: Any) -> Array:
     return np.where(value.mask, np.nan, A) if isinstance(value, np.ma.MaskedArray) else A
 
 
-def _finite(name: str, A: Array) -> Array:
+def _finite(name: str, A: Array, advice: str = "") -> Array:
     if not math.isfinite(np.vdot(A, A)) and not np.isfinite(A).all():  # the first test is quicker
         index = tuple(np.argwhere(~np.isfinite(A))[0])
-        raise ValueError(f"{name} has {'NaN' if np.isnan(A[index]) else 'infinity'}{_place(index)}")
+        value = "NaN" if np.isnan(A[index]) else "infinity"
+        raise ValueError(f"{name} has {value}{_place(index)}. {advice}".removesuffix(". "))
     return A
 
 

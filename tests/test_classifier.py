@@ -69,19 +69,22 @@ def test_estimator_takes_a_plain_function_as_kernel(sparse):
     same_model(*(fit.fit(X, y) for fit in fits), X, X, 1e-6)
 
 
-@pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize("options", [
-    dict(kernel=Sigmoid(2, 1)), dict(kernel=Sigmoid(0.1, 0), gamma=1e-3),
-    dict(kernel=Polynomial(5)),
-    dict(kernel=Gaussian(1e-9)), dict(gamma="gcv"), dict(gamma="cv"), dict(random_state=None),
+    dict(kernel=Polynomial(5)), dict(gamma="gcv"), dict(gamma="cv"), dict(random_state=None),
     dict(random_state=np.random.RandomState(0)),
 ])  # fmt: skip
-def test_estimator_ends_with_finite_numbers(options):
-    assert np.isfinite(SparseKOS(lam=0.02, **options).fit(X, y).predict_proba(X)).all()
+def test_estimator_classifies_with_each_option(options):
+    assert SparseKOS(lam=0.02, **options).fit(X, y).score(*kos.simulate_model_1(2)) > 0.8
+
+
+@pytest.mark.filterwarnings("ignore:every feature was removed")
+def test_a_kernel_too_narrow_to_reach_a_new_row_predicts_the_larger_class():
+    assert (SparseKOS(Gaussian(1e-9), lam=0.02).fit(X, y).predict(X + 0.01) == 1).all()
 
 
 @pytest.mark.parametrize("options", [dict(), dict(rule="centroid"), dict(kernel=Sigmoid(1, 0.3))])
 @pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.filterwarnings("ignore:the kernel is not positive")
 def test_removing_every_feature_warns_and_predicts_the_larger_class(options, sign):
     with pytest.warns(UserWarning, match="every feature was removed"):
         fit = SparseKOS(lam=1e3, **options).fit(X, sign * y)

@@ -118,7 +118,7 @@ class NanGradient(Gaussian):
     (lambda: kos.choose_kernel_and_gamma(SMALL.X, SMALL.Y, None, None, "x"),
      "gamma must be one of"),
     (lambda: kos.weighted_kernel(lambda X, Z: X, SMALL.X, SMALL.X, SMALL.w),
-     "kernel_output has length 3"),
+     r"the kernel must return shape \(11, 11\), got \(11, 3\). A kernel takes"),
 ])  # fmt: skip
 def test_equation_errors_name_the_cause(call, message):
     with pytest.raises(ValueError, match="^" + message):
