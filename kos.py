@@ -53,11 +53,9 @@ def center(A: np.ndarray) -> np.ndarray:
 
 
 def indicator_matrix(y: Any) -> np.ndarray:
-    """Class indicators Y, (n, 2), from n labels. Section 2.1.
+    """Class indicators Y, (n, 2), from n labels, of which class 1 sorts first. Section 2.1.
 
         Y_ik = 1 if row i is in class k, else 0
-
-    Column 0, the paper's class 1, is the label that sorts first.
 
     >>> indicator_matrix(["b", "a", "b"]).tolist()
     [[0.0, 1.0], [1.0, 0.0], [0.0, 1.0]]
@@ -80,9 +78,7 @@ def optimal_scores(Y: np.ndarray) -> np.ndarray:
 def linear_optimal_scoring(X: np.ndarray, Y: np.ndarray) -> np.ndarray:
     """The β, (p,), that solves (2): LDA's direction. X is (n, p), Y is (n, 2).
 
-        minimise ‖Yθ - CXβ‖²
-
-    The paper takes X to be centred already; C changes nothing then.
+        minimise ‖Yθ - CXβ‖²,  where CX = X in the paper, whose X is centred already
     """
     return np.linalg.lstsq(center(X), Y @ optimal_scores(Y), rcond=None)[0]
 
@@ -152,7 +148,7 @@ class Sigmoid:
 
     def gradient(self, X: np.ndarray, w: np.ndarray, c: np.ndarray, K: np.ndarray) -> np.ndarray:
         """Σ_l c_l ∇_w k(w x_i, w x_l), (n, p), by ∂k/∂w_k = 2 w_k x_k z_k (1 - k²) self.c."""
-        slope = self.c * (1 - K**2)
+        slope = self.c * (1 - K**2)  # self.c is the kernel's scale; the argument c is Cα
         return 2 * w * X * ((c * slope) @ X)
 
 
@@ -162,13 +158,16 @@ EPS = 1e-5  # the paper's ε, below (4). Cross-validation uses 0 instead: see `c
 
 
 def centered_kernel(K: np.ndarray) -> np.ndarray:
-    """CKC, (n, n): the kernel matrix of the centred points Φ(x_i) - Φ̄. Section 2.3."""
+    """CKC, (n, n): the kernel matrix of the centred points Φ(x_i) - Φ̄. Section 2.3.
+
+    `fitted_values`, `projection` and `_solve_ridge` apply it without forming it: edit them too.
+    """
     CK = center(K)
     return center(CK.T).T
 
 
 def fitted_values(K: np.ndarray, alpha: np.ndarray) -> np.ndarray:
-    """CKCα, (n,): the values ⟨Φ(x_i) - Φ̄, f⟩ in (3), without forming CKC."""
+    """CKCα, (n,): the values ⟨Φ(x_i) - Φ̄, f⟩ in (3). It must match `centered_kernel`."""
     return center(K @ center(alpha))
 
 
@@ -279,7 +278,7 @@ def empirical_risk(K: np.ndarray, y_theta: np.ndarray, alpha: np.ndarray) -> flo
 
 
 def intercept(K: np.ndarray, alpha: np.ndarray) -> float:
-    """The intercept that minimises the empirical risk, so that P(x) = f(x) + β. Below (9).
+    """The β of least empirical risk, below (9). A fit uses `projection`, f(x) + β, instead.
 
         β = -⟨Φ̄, f⟩ = -1ᵀKCα / n
     """
@@ -329,7 +328,8 @@ def constrained_minimizer(
     """
     n = len(K)
     mass = np.full(n, 1 / n) if mass is None else mass
-    C = np.sqrt(mass)[:, None] * (np.eye(n) - mass)  # centres and weights by the masses
+    # C centres by the masses. With their roots in it, Σ mass_i r_i² is a plain ‖Cr‖², as in (4).
+    C = np.sqrt(mass)[:, None] * (np.eye(n) - mass)
     d, U = _nonzero_eigenpairs(C @ K @ C.T, scale=np.abs(K).max())
     z = U.T @ C @ y_theta
     gamma = _least_gamma(d, z, tau)
@@ -346,6 +346,7 @@ def weighted_kernel(kernel: "Kernel", X: np.ndarray, Z: np.ndarray, w: np.ndarra
         (K_w)_ij = k(w x_i, w z_j),  with w x the elementwise product
 
     The kernels of section 2.2 see only w², so to them a weight of -1 means the same as 1.
+    If you edit this, edit their `gradient` too, or delete it.
     """
     return kernel(w * X, w * Z)
 
@@ -385,7 +386,7 @@ def weight_objective(Q: np.ndarray, beta: np.ndarray, lam: float, w: np.ndarray)
 
         wᵀQw / 2 - βᵀw + λ ‖w‖₁ / 2,  with Q (p, p), and β and w (p,)
 
-    It only helps the line search to see an overshoot. Its penalty must be that of `update_weight`.
+    It only judges a step, for the line search and `_jump`. Its penalty must match `update_weight`.
     """
     return float(w @ Q @ w / 2 - beta @ w + lam / 2 * np.abs(w).sum())
 
@@ -428,8 +429,8 @@ def update_weight(Q: np.ndarray, beta: np.ndarray, lam: float, w: np.ndarray, k:
         w_k = S_{λ/2}(β_k - Σ_{i≠k} Q_ki w_i) / Q_kk,  clipped to [-1, 1]
 
     If you change the penalty, as to a λ for each feature, edit `objective` and `weight_objective`,
-    by which the line search judges a step, and `lambda_max`, where the grid of λ ends. Another box
-    needs no other edit. After either, `_jump` aims amiss: edit it too, or allow more sweeps.
+    which judge a step, and `lambda_max`, where the grid ends. A box that leaves out 1 needs another
+    start in `sparse_kos`. After either, `_jump` aims amiss: edit it, or allow more sweeps.
     """
     others = Q[k] @ w - Q[k, k] * w[k]
     shrunk = soft_threshold(beta[k] - others, lam / 2)
@@ -449,7 +450,7 @@ def coordinate_descent(
     w = w.copy()
     for sweep in range(1, max_sweeps + 1):
         if 2 < sweep <= 20:  # a short cut, early on only, so that (16) has the last word
-            _jump(Q, beta, lam, w)
+            w = _jump(Q, beta, lam, w)
         before = w.copy()
         for k in range(len(w)):
             w[k] = update_weight(Q, beta, lam, w, k)
@@ -478,70 +479,71 @@ class Solution:
 def sparse_kos(
     X: np.ndarray, Y: np.ndarray, kernel: "Kernel", gamma: float, lam: float,
     *, eps: float = EPS, tol: float = 1e-5, max_iter: int = 200,
-    w0: np.ndarray | None = None, line_search: bool = True, _start: Any = None,
+    w0: np.ndarray | None = None, line_search: bool = True, _K: Any = None, _guess: Any = None,
 ) -> Solution:  # fmt: skip
     """Algorithm 1: solve (12) by turns in α and in w, from w0 = 1. X is (n, p), Y is (n, 2).
 
-    Three departures from the printed box. We update α at the end of a step, not at the start
-    of the next, so the α returned belongs to the w returned. We stop on |ΔObj|: without the
-    absolute value any decrease would end the run. And `line_search` halves a step that overshoots:
-    one that raises Obj, or leaves it level though (14) promised a fall, as from w_k = 1 to -1.
+    It departs from the printed box three times. We update α at the end of a step, so the α returned
+    belongs to the w returned. We halve a step that overshoots. And we stop on |ΔObj|: without the
+    absolute value any decrease would end the run. The default of `max_iter` holds in the folds,
+    and `SparseKOS.max_iter` in the final fit. `_K` and `_guess` let all λ of a fold share a start.
     """
     y_theta = Y @ optimal_scores(Y)
-    w, K, alpha = _start or _plain_kos(X, Y, kernel, gamma, eps, w0)  # all λ can share a start
+    w = np.ones(X.shape[1]) if w0 is None else w0.copy()
+    K = weighted_kernel(kernel, X, X, w) if _K is None else _K
+    alpha = solve_alpha(K, y_theta, gamma, eps, guess=_guess)  # (5)
     obj = objective(K, y_theta, alpha, w, gamma, lam, eps)  # (13)
-    path, objectives = [w], [obj]
 
-    for _ in range(max_iter):
+    def move_to(w_new: np.ndarray) -> float:  # update w, K_w and α, and return Obj
+        nonlocal w, K, alpha
+        w = w_new
+        K = weighted_kernel(kernel, X, X, w)
+        alpha = solve_alpha(K, y_theta, gamma, eps, guess=alpha)  # (5)
+        return objective(K, y_theta, alpha, w, gamma, lam, eps)  # (13)
+
+    path, objectives, converged = [w], [obj], False
+    while not converged and len(path) <= max_iter:
         T = linearized_T(kernel, X, w, alpha, K)
         Q = linearized_Q(T)  # (15)
         beta = linearized_beta(T, K, y_theta, alpha, w, gamma)  # (15)
         w_full = coordinate_descent(Q, beta, lam, w)  # (14), by (16)
-
-        for w in _halved_steps(path[-1], w_full, T):  # the line search: w_full comes first
-            K = weighted_kernel(kernel, X, X, w)
-            alpha = solve_alpha(K, y_theta, gamma, eps, guess=alpha)  # (5)
-            obj = objective(K, y_theta, alpha, w, gamma, lam, eps)  # (13)
-            fall = objectives[-1] - obj
-            promised = weight_objective(Q, beta, lam, path[-1]) - weight_objective(Q, beta, lam, w)
-            overshot = fall < 0 or fall <= tol < promised
-            if not (line_search and overshot):
-                break
-
+        if line_search:
+            obj = _line_search(move_to, w, w_full, obj, T, Q, beta, lam, tol)
+        else:
+            obj = move_to(w_full)
         converged = abs(obj - objectives[-1]) < tol
         path.append(w)
         objectives.append(obj)
-        if converged:
-            break
     return Solution(w, alpha, np.array(objectives), converged, K, np.array(path))
 
 
-def _plain_kos(
-    X: np.ndarray, Y: np.ndarray, kernel: "Kernel", gamma: float, eps: float,
-    w0: np.ndarray | None = None,
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:  # fmt: skip
-    """w = 1, K_w and α: the start of Algorithm 1, and the whole of KOS without selection."""
-    w = np.ones(X.shape[1]) if w0 is None else w0.copy()
-    K = weighted_kernel(kernel, X, X, w)
-    alpha = solve_alpha(K, Y @ optimal_scores(Y), gamma, eps, guess=np.zeros(len(X)))  # (5)
-    return w, K, alpha
+def _line_search(
+    move_to: Callable[[np.ndarray], float], w: np.ndarray, w_full: np.ndarray, obj: float,
+    T: np.ndarray, Q: np.ndarray, beta: np.ndarray, lam: float, tol: float,
+) -> float:  # fmt: skip
+    """Move to w_full. While that overshoots, go halfway back to w. Returns the new Obj.
 
-
-def _halved_steps(w: np.ndarray, w_full: np.ndarray, T: np.ndarray) -> Any:
-    """The weights that the line search tries: w_full, then halfway back to w, and so on.
-
-    A halved step puts a weight that would change sign at 0. Otherwise a weight that belongs at 0
-    would hop about it for ever. A weight whose column of T is zero does nothing for the fit, so
-    it takes its full step, to 0. If none of 20 tries helps, the last resort is to stay at w.
+    A step overshoots if Obj rises, or stays level though (14) promised a fall. The kernels see only
+    w², so a step from w_k = 1 to -1 leaves Obj level, and would pass for convergence.
     """
     if np.array_equal(w_full, w):  # there is no step to take
-        return
-    yield w_full
-    start, halved = np.where(T.any(axis=0), w, w_full), w_full
-    for _ in range(19):
-        halved = (start + halved) / 2
-        yield np.where(halved * w < 0, 0.0, halved)
-    yield w
+        return obj
+    w_try = halved = w_full
+    for _ in range(20):
+        new_obj = move_to(w_try)
+        if obj - new_obj > tol:  # a clear fall
+            return new_obj
+        promised = weight_objective(Q, beta, lam, w) - weight_objective(Q, beta, lam, w_try)
+        if new_obj <= obj and promised <= tol:  # level, and (14) agrees
+            return new_obj
+        halved = np.where(T.any(axis=0), (w + halved) / 2, w_full)  # an idle weight goes to 0
+        w_try = np.where(halved * w < 0, 0.0, halved)  # stop at 0, or a weight would hop about it
+    return move_to(w)  # no try helped
+
+
+def _plain_kos(X: np.ndarray, Y: np.ndarray, kernel: "Kernel", gamma: float, eps: float) -> Any:
+    """KOS without selection: the `Solution` at the start of Algorithm 1."""
+    return sparse_kos(X, Y, kernel, gamma, 0.0, eps=eps, max_iter=0, _guess=np.zeros(len(X)))
 
 
 # ---- Section 5: choosing σ², γ and λ --------------------------------------------------------
@@ -563,6 +565,7 @@ def stabilization_gamma(K: np.ndarray) -> float:
         γ = t / (1 - t)
 
     Section 5.2 writes γ where (5) has nγ. Like the authors' package, we use γ in (5) as it is.
+    But `_gamma_by_rule` first clips it to [0.1/n, 1e6]: edit that too, if you want a smaller γ.
     """
     n, CKC = len(K), centered_kernel(K)
     diagonal, total = (np.diag(CKC) ** 2).sum(), (CKC**2).sum()
@@ -638,16 +641,15 @@ def cross_validate(
     names = np.unique(folds)
     for done, fold in enumerate(names, start=1):
         train, test = folds != fold, folds == fold
-        start = _plain_kos(X[train], Y[train], kernel, gamma, eps=0)
+        problem = X[train], Y[train], kernel, gamma
+        fit = start = _plain_kos(*problem, eps=0)
         for i, lam in enumerate(lams):
-            w, K, alpha = start
             if lam is not None:
-                fit = sparse_kos(X[train], Y[train], kernel, gamma, lam, eps=0, _start=start)
-                w, K, alpha = fit.w, fit.K, fit.alpha
-            P_test = projection(weighted_kernel(kernel, X[test], X[train], w), K, alpha)
-            in_class_2 = log_odds(P_test, _training_projections(K, alpha), Y[train], rule) > 0
+                fit = sparse_kos(*problem, lam, eps=0, _K=start.K, _guess=start.alpha)
+            P = projection(weighted_kernel(kernel, X[test], X[train], fit.w), fit.K, fit.alpha)
+            in_class_2 = log_odds(P, _training_projections(fit.K, fit.alpha), Y[train], rule) > 0
             wrong[i] += (in_class_2 != Y[test, 1]).sum()
-            weights[i] += np.abs(w)
+            weights[i] += np.abs(fit.w)
         _tell(report, f"cross-validated lambda on fold {done} of {len(names)}")
     return wrong / len(X), weights / len(names)
 
@@ -689,7 +691,8 @@ def choose_lambda(
 ) -> LambdaPath:  # fmt: skip
     """The λ with the least cross-validated error; ties go to the larger. Section 5.3.
 
-    The grid is the paper's unless given, with λ_max from the first step of Algorithm 1.
+    The grid is the paper's unless given, with λ_max from the first step of Algorithm 1. If this λ
+    empties the final fit but not the folds', `SparseKOS._tune_and_fit` takes the next best instead.
     """
     if grid is None:
         grid = lambda_grid(lambda_max(_first_beta(X, Y, kernel, gamma)))
@@ -718,9 +721,9 @@ def _gamma_by_rule(X: np.ndarray, Y: np.ndarray, kernel: "Kernel", gamma: float 
 
 def _first_beta(X: np.ndarray, Y: np.ndarray, kernel: "Kernel", gamma: float) -> np.ndarray:
     """The β of (15) in the first step of Algorithm 1, at w = 1."""
-    w, K, alpha = _plain_kos(X, Y, kernel, gamma, EPS)
-    T = linearized_T(kernel, X, w, alpha, K)
-    return linearized_beta(T, K, Y @ optimal_scores(Y), alpha, w, gamma)
+    start = _plain_kos(X, Y, kernel, gamma, EPS)
+    T = linearized_T(kernel, X, start.w, start.alpha, start.K)
+    return linearized_beta(T, start.K, Y @ optimal_scores(Y), start.alpha, start.w, gamma)
 
 
 # ---- Section 6: the simulated models --------------------------------------------------------
@@ -798,8 +801,7 @@ def _solve_ridge(
         for _ in range(len(K) // 4):
             if size <= goal:
                 return x + y.mean() / ridge
-            image = K @ direction
-            image += ridge * direction - image.sum() / len(K)  # (CKC + ridge I) direction
+            image = center(K @ direction) + ridge * direction  # (CKC + ridge I) direction
             step = size / (direction @ image)
             x, residual = x + step * direction, residual - step * image
             size, previous = residual @ residual, size
@@ -848,16 +850,17 @@ def _dK_dw(kernel: "Kernel", X: np.ndarray, w: np.ndarray, k: int) -> np.ndarray
     return change / (2 * h)
 
 
-def _jump(Q: np.ndarray, beta: np.ndarray, lam: float, w: np.ndarray) -> None:
-    """Solve (14), in place, for the weights that are at neither 0 nor ±1. Beyond the paper.
+def _jump(Q: np.ndarray, beta: np.ndarray, lam: float, start: np.ndarray) -> np.ndarray:
+    """Solve (14) for the weights that are at neither 0 nor ±1, if that lowers `weight_objective`.
 
     Correlated features can need millions of sweeps. But between those walls (14) is a quadratic,
     so one solve finds its minimum. If a weight meets a wall on the way, we stop there and repeat.
     """
+    w = start.copy()
     while True:
         free = np.flatnonzero((w != 0) & (abs(w) < 1) & (Q.diagonal() > 1e-200))
         if not 0 < len(free) <= 200:  # with more, the solves cost more than they save
-            return
+            break
         downhill = beta - Q @ w - lam / 2 * np.sign(w)
         curvature = Q[free][:, free] * (1 + 1e-12 * np.eye(len(free)))  # Q may be singular
         step = np.linalg.solve(curvature, downhill[free])
@@ -866,8 +869,10 @@ def _jump(Q: np.ndarray, beta: np.ndarray, lam: float, w: np.ndarray) -> None:
         first = overshoot.argmax()
         w[free] += step / max(overshoot[first], 1)
         if not overshoot[first] > 1:
-            return
+            break
         w[free[first]] = wall[first]
+    rose = weight_objective(Q, beta, lam, w) > weight_objective(Q, beta, lam, start)
+    return start if rose else w
 
 
 def _training_projections(K: np.ndarray, alpha: np.ndarray) -> np.ndarray:
@@ -910,9 +915,8 @@ class SparseKOS:
     verbose       Show progress on standard error.
     max_iter      The cap on the steps of Algorithm 1 in the final fit.
     retune        True†: if the fit removes some features but not all, tune and fit once more
-                  on those that it kept. Parameters that you fixed stay fixed.
-
-    Among many noise features use gamma="cv", lam="log", retune=True. It is much slower.
+                  on those that it kept. Parameters that you fixed stay fixed. Among many noise
+                  features use gamma="cv", lam="log", retune=True, which is much slower.
 
     `fit` sets `classes_`, `weights_`, `feature_importances_` (|w|), `start_weights_`,
     `alpha_`, `kernel_`, `gamma_`, `lam_`, `n_iter_`, `mean_`, `scale_`, `n_features_in_`,
@@ -944,7 +948,10 @@ class SparseKOS:
         _check_options(self, SparseKOS)
         X, labels, columns = _check_training(X, y, self.sparse, MAX_SIZE)
         Y = indicator_matrix(labels)
-        folds = self._random_folds(Y) if folds is None else _fold_numbers(folds, Y)
+        if folds is not None:
+            folds = _fold_numbers(folds, Y)
+        elif self.kernel is None or self.gamma == "cv" or self._tunes_lambda():
+            folds = stratified_folds(Y, self.random_state)
         new = copy.copy(self)  # the steps write to this, in case one of them fails
         X = new._standardize(X)
         new._tune_and_fit(X, Y, folds, self.kernel)
@@ -1009,12 +1016,6 @@ class SparseKOS:
             self.scale_ = np.where(constant, 1, (X / unit).std(axis=0) * unit)
         return (X - self.mean_) / self.scale_
 
-    def _random_folds(self, Y: Array) -> Any:
-        """Stratified folds, or None if the options leave nothing to cross-validate."""
-        if self.kernel is None or self.gamma == "cv" or self._tunes_lambda():
-            return stratified_folds(Y, self.random_state)
-        return None
-
     def _tunes_lambda(self) -> bool:
         return self.sparse and not isinstance(self.lam, numbers.Real)
 
@@ -1040,14 +1041,14 @@ class SparseKOS:
         """Algorithm 1, or plain KOS, with all parameters known. K is not kept."""
         if self.sparse:
             run = sparse_kos(X, Y, self.kernel_, self.gamma_, lam, eps=EPS, max_iter=self.max_iter)
-            w, K, alpha = run.w, run.K, run.alpha
             self.n_iter_, self._converged = len(run.objectives) - 1, run.converged
         else:
-            w, K, alpha = _plain_kos(X, Y, self.kernel_, self.gamma_, EPS)
-            w = w * X.any(axis=0)  # a column of zeros needs no weight
+            run = _plain_kos(X, Y, self.kernel_, self.gamma_, EPS)
+            run.w[~X.any(axis=0)] = 0  # a column of zeros needs no weight
             self.n_iter_, self._converged = 1, True
-        self.lam_, self.weights_, self.alpha_ = lam, w, alpha
-        self._P, self._intercept = _training_projections(K, alpha), intercept(K, alpha)
+        self.lam_, self.weights_, self.alpha_ = lam, run.w, run.alpha
+        self._P = _training_projections(run.K, run.alpha)
+        self._intercept = projection(np.zeros((1, len(X))), run.K, run.alpha)[0]  # where K_new is 0
 
     def _retune(self, X: Array, Y: Array, folds: Any, kept: NDArray[np.bool_]) -> None:
         """A second round on the kept columns. The result has a place for every column."""
@@ -1083,7 +1084,7 @@ class SparseKOS:
             message = f"every feature was removed (lam = {new.lam_:.4g})"
             warnings.warn(f"{message}; predicting the larger class", stacklevel=3)
         vars(self).update(vars(new))
-        self.classes_, self.n_features_in_ = np.unique(labels), X.shape[1]
+        self.classes_, self.n_features_in_ = labels[Y.argmax(axis=0)], X.shape[1]
         self.feature_importances_ = np.abs(self.weights_)
         self._X, self._Y, self._rule, self._columns = X, Y, self.rule, columns
         vars(self).pop("feature_names_in_", None)
@@ -1208,8 +1209,6 @@ def _demo() -> None:
 #
 # No mathematics from here on. Rows and columns in messages count from 0.
 
-# ---- Checking the arguments of part 1 -------------------------------------------------------
-
 # An argument's type hint and name say what it must be; one that these tables lack goes unchecked.
 # An array has a letter for each axis, and equal letters in one call mean equal lengths.
 _AXES = {
@@ -1219,7 +1218,6 @@ _AXES = {
 }  # fmt: skip
 _SYMBOLS = {
     "ndarray": _AXES,
-    "ndarray | None": _AXES,
     "float": dict.fromkeys(["gamma", "lam", "lam_max", "eps", "tol", "tau"], ">= 0")
     | {"noise_variance": "> 0", "pi1": "probability", "beta": "intercept"},
     "float | str": {"gamma": "ridge"},
@@ -1252,7 +1250,7 @@ def _kinds(function: Callable[..., Any]) -> dict[str, str]:
     """What each argument that we know must be."""
     kinds = {}
     for symbol, parameter in inspect.signature(function).parameters.items():
-        hint = re.sub(r"\w+\.|['\"]", "", inspect.formatannotation(parameter.annotation))
+        hint = re.sub(r"\w+\.|['\"]| . None", "", inspect.formatannotation(parameter.annotation))
         if symbol in _SYMBOLS.get(hint, {}):
             kinds[symbol] = _SYMBOLS[hint][symbol]
     finer = {"gamma": "> 0"} if function.__name__ in _SOLVERS else {}
@@ -1272,13 +1270,13 @@ def _guard(function: Callable[..., Any]) -> Callable[..., Any]:
         resting = _RESTING.get(thread, False)
         if resting and name not in _CALL_THE_USER:
             return wrapper.__wrapped__(*args, **keywords)
-        if not resting:
+        if not resting and "_guess" not in keywords:  # which only we pass
             args, keywords = _checked_arguments(wrapper, args, keywords)
         given = dict(zip(wrapper.signature.parameters, args, strict=False), **keywords)
-        kernel = given.get("kernel")
-        indirect = name == "linearized_T" and not hasattr(kernel, "gradient")  # by weighted_kernel
+        ours = type(given.get("kernel")) in map(globals().get, _KERNEL_PARAMETERS)
+        indirect = name == "linearized_T" and not hasattr(given.get("kernel"), "gradient")
         try:
-            _RESTING[thread] = name in _LOOPS or (resting and (_is_ours(kernel) or indirect))
+            _RESTING[thread] = name in _LOOPS or (resting and (ours or indirect))
             result = wrapper.__wrapped__(*args, **keywords)
         except (TypeError, ValueError) as error:
             if name == "weighted_kernel" and type(error) in (TypeError, ValueError):
@@ -1286,15 +1284,11 @@ def _guard(function: Callable[..., Any]) -> Callable[..., Any]:
             raise
         finally:
             _RESTING[thread] = resting
-        return _checked_result(name, given, result, finite=resting)
+        return _checked_result(name, given, result, resting, ours)
 
     wrapper: Any = functools.wraps(function)(guarded)  # %autoreload renews its attributes
     wrapper.signature, wrapper.kinds = inspect.signature(function), _kinds(function)
     return function if hasattr(function, "kinds") else wrapper  # a cell may be run again
-
-
-def _is_ours(kernel: Any) -> bool:
-    return type(kernel) in map(globals().get, _KERNEL_PARAMETERS)
 
 
 def _checked_arguments(wrapper: Any, args: Any, keywords: Any) -> tuple[Any, Any]:
@@ -1311,25 +1305,21 @@ def _checked_arguments(wrapper: Any, args: Any, keywords: Any) -> tuple[Any, Any
     return call.args, call.kwargs
 
 
-def _checked_result(function: str, given: dict[str, Any], result: Any, finite: bool) -> Any:
+def _checked_result(function: str, given: Any, result: Any, in_loop: bool, ours: bool) -> Any:
     """A kernel is passed on as it is, so we check what comes of it."""
     match function, given:
-        case "weighted_kernel", {"kernel": kernel, "X": X, "Z": Z, "w": w}:
-            K = _real("the kernel matrix K", result)
-            shape = len(X), len(Z)
-            _require(K.shape == shape, "the kernel", f"return shape {shape}", K.shape, _A_KERNEL)
-            K = _finite("the kernel matrix K", K, _weighted_by(w)) if finite else K
-            return _symmetric(K) if not _is_ours(kernel) and np.array_equal(X, Z) else K
+        case "weighted_kernel", {"X": X, "Z": Z, "w": w}:
+            name, shape, advice = "the kernel matrix K", (len(X), len(Z)), _A_KERNEL
         case "linearized_T", {"X": X, "w": w}:
-            T = _real("the kernel's gradient", result)
-            _require(T.shape == X.shape, "the kernel's gradient", f"have shape {X.shape}", T.shape)
-            return _finite("the kernel's gradient", T, _weighted_by(w)) if finite else T
-    return result.item() if isinstance(result, np.generic) else result
-
-
-def _weighted_by(w: Array) -> str:
-    weights = "not all weights" if np.count_nonzero(w) else "all weights"
-    return f"The kernel was given weighted rows, w * x, and {weights} were 0"
+            name, shape, advice, Z = "the kernel's gradient", X.shape, "", None
+        case _:
+            return result.item() if isinstance(result, np.generic) else result
+    A = _real(name, result)
+    _require(A.shape == shape, name, f"have shape {shape}", A.shape, advice)
+    if in_loop:
+        weights = "not all weights" if np.count_nonzero(w) else "all weights"
+        _finite(name, A, f"The kernel was given weighted rows, w * x, and {weights} were 0")
+    return _symmetric(A) if not ours and np.array_equal(X, Z) else A
 
 
 def _checked(name: str, value: Any, kind: str, sizes: dict[str, tuple[int, str]]) -> Any:
@@ -1345,7 +1335,7 @@ def _checked(name: str, value: Any, kind: str, sizes: dict[str, tuple[int, str]]
         case "reals":
             return _real(name, value)
         case "labels":
-            return _two_classes(_labels(value))
+            return _labels(value)
         case "seed":
             try:
                 np.random.default_rng(value)
@@ -1383,6 +1373,12 @@ def _check_meaning(function: str, given: dict[str, Any]) -> None:
         _symmetric(K)
 
     match function, given:
+        case "indicator_matrix", {"y": y} if len(classes := np.unique(y).tolist()) < 2:
+            raise ValueError(f"y has {len(classes)} class, {classes}; two classes are needed")
+        case "indicator_matrix", {"y": y} if len(classes := np.unique(y).tolist()) > 2:
+            cause = f"y has {len(classes)} classes. Only binary classification is supported"
+            advice = "use scikit-learn's OneVsRestClassifier; a continuous y needs a regressor"
+            raise ValueError(f"{cause}. For more classes {advice}.")
         case "rkhs_norm" | "constrained_minimizer", {"K": _} if _has_negative_square(**given):
             raise ValueError("K is not positive semi-definite, so f has no norm")
         case "stabilization_gamma", {"K": K} if len(K) < 3:
@@ -1419,10 +1415,8 @@ def _check_folds(folds: Array, Y: Array) -> None:
         raise ValueError("folds has only one fold number; cross-validation needs 2 or more")
     for fold in names:
         if not Y[folds != fold].any(axis=0).all():
-            raise ValueError(
-                f"folds puts a whole class into fold {fold:g}, so the other folds cannot train "
-                "on it; spread each class over 2 folds or more"
-            )
+            cause = f"folds puts a whole class into fold {fold:g}, so the others cannot train on it"
+            raise ValueError(f"{cause}; spread each class over 2 folds or more")
 
 
 def _guard_kernel(kernel: Any) -> Any:
@@ -1466,19 +1460,16 @@ def _check_options(model: Any, base: type) -> None:
 
 def _check_training(X: Any, y: Any, sparse: bool, most: int) -> tuple[Array, NDArray[Any], Any]:
     """X, the labels and the names of the columns. Refuses what it can before any work."""
-    columns, X, labels = _column_names(X), _features(X), _labels(y)
+    columns, X = _column_names(X), _features(X)
     for size, what, matrices, advice in [
         (len(X), "rows", 6, "fit on a random subset of the rows"),
         (X.shape[1] * sparse, "features", 2, "screen the features first, or set sparse=False"),
     ]:
         if size > most:
-            raise ValueError(
-                f"X has {size:,} {what}, above kos.MAX_SIZE = {most:,}. The fit would need "
-                f"about {matrices * 8 * size**2 / 1e9:,.1f} GB of memory: {advice}."
-            )
-    if len(labels) != len(X):
-        raise ValueError(f"y has length {len(labels)}, but X has {len(X)} rows")
-    return X, labels, columns
+            cause = f"X has {size:,} {what}, above kos.MAX_SIZE = {most:,}"
+            memory = f"about {matrices * 8 * size**2 / 1e9:,.1f} GB of memory"
+            raise ValueError(f"{cause}. The fit would need {memory}: {advice}.")
+    return X, _labels(y, len(X)), columns
 
 
 def _fold_numbers(folds: Any, Y: Array) -> Array:
@@ -1509,9 +1500,7 @@ def _check_new(model: Any, X: Any) -> Array:
 
 
 def _check_scoring(model: Any, m: int, y: Any, weights: Any) -> tuple[NDArray[Any], Any]:
-    labels, classes = _labels(y), model.classes_.tolist()
-    if len(labels) != m:
-        raise ValueError(f"y has length {len(labels)}, but X has {m} rows")
+    labels, classes = _labels(y, m), model.classes_.tolist()
     if unknown := set(labels.tolist()) - set(classes):
         raise ValueError(f"y has the label {unknown.pop()!r}, not one of {classes}")
     if weights is not None:
@@ -1522,9 +1511,7 @@ def _check_scoring(model: Any, m: int, y: Any, weights: Any) -> tuple[NDArray[An
 def _features(X: Any) -> Array:
     """X as a finite float64 matrix."""
     X = np.asarray(_real("X", X), order="C")
-    if X.ndim != 2:
-        advice = "Reshape your data: write [x] for one row x, or X.reshape(-1, 1) for one feature"
-        raise ValueError(f"X must be 2-D, rows by features, got shape {X.shape}. {advice}")
+    _require(X.ndim == 2, "X", "be 2-D, rows by features", X.shape, _ONE_ROW)
     if not X.size:
         what = "0 feature(s)" if len(X) else "no rows"
         raise ValueError(f"X has {what} (shape={X.shape}) while a minimum of 1 is required.")
@@ -1537,38 +1524,25 @@ def _column_names(X: Any) -> list[Any] | None:
     return list(X.columns) if hasattr(X, "columns") else None
 
 
-def _labels(y: Any) -> NDArray[Any]:
+def _labels(y: Any, rows: int | None = None) -> NDArray[Any]:
     """y as a vector of labels, none of them missing."""
     if y is None:
         raise ValueError("SparseKOS requires y to be passed, but the target y is None")
     items: Any = np.ma.asarray(y, dtype=object).filled(math.nan)  # so that NaN stays NaN
-    if items.ndim == 0 or items.shape[1:] not in [(), (1,)]:
-        raise ValueError(f"y must be a vector of labels, got shape {items.shape}")
+    _require(items.ndim and items.shape[1:] in [(), (1,)], "y", "be a vector", items.shape)
+    if rows not in (None, len(items)):
+        raise ValueError(f"y has length {len(items)}, but X has {rows} rows")
     for i, item in enumerate(items.ravel()):
         if not (isinstance(item, str | bytes | np.bool_ | bool) or _is_number(item)) or item == "":
             raise ValueError(f"y has a missing or unusable label, {item!r}, at row {i}")
         if isinstance(item, str) != isinstance(items.flat[0], str):
-            raise ValueError(
-                f"y mixes text and numbers: {items.flat[0]!r} and, at row {i}, {item!r}"
-            )
+            raise ValueError(f"y mixes text and numbers: {items.flat[0]!r}; at row {i}, {item!r}")
     return np.asarray(y).ravel()
-
-
-def _two_classes(labels: NDArray[Any]) -> NDArray[Any]:
-    classes = np.unique(labels)
-    if len(classes) < 2:
-        raise ValueError(f"y has {len(classes)} class, {classes.tolist()}; two classes are needed")
-    if len(classes) > 2:
-        raise ValueError(
-            f"y has {len(classes)} classes. Only binary classification is supported. For more "
-            "classes use scikit-learn's OneVsRestClassifier; a continuous y needs a regressor."
-        )
-    return labels
 
 
 # ---- Checking one value ---------------------------------------------------------------------
 
-_ONE_ROW = "For one point x write [x], and for one feature make a column: x[:, None]"
+_ONE_ROW = "Reshape your data. For one point x write [x], and for one feature x[:, None]"
 _INSTEAD = {  # what to write, for the argument and the number of axes that a first try gives
     ("X", 1): _ONE_ROW,
     ("Z", 1): _ONE_ROW,
@@ -1716,7 +1690,7 @@ _guarded: set[str] = set()
 
 # Delete this loop to switch the guards off. Part 1 then needs arrays, and any option is let in.
 for _name in _NAMES:
-    _value = globals().get(_name)
+    _value: Any = globals().get(_name)
     if getattr(_value, "__module__", "") in (__name__, None):  # not renamed, nor someone's import
         globals()[_name] = _guard_kernel(_value) if isinstance(_value, type) else _guard(_value)
         _guarded.add(_name)

@@ -441,25 +441,27 @@ def lemma_10(power: float = 2, constant: float = 2.04) -> Result:
     """Used for: counting the points of the net in Lemma 5. It needs Assumption 2, which the
     lemma does not name, but which section 3 makes throughout.
 
-    Tried: two Gaussian kernels on 1 to 156 rows, with tau/eps = 3 and 10. On the data those f
-    form an ellipsoid, and volumes bound the size of a net from both sides.
+    Tried: two Gaussian kernels on 1 to 331 rows, with tau/eps = 3, 10 and 30. On the data those
+    f form an ellipsoid, and volumes bound the size of a net from both sides.
     """
-    needed, proved = 0.0, 0.0
-    for n, sigma2, ratio in itertools.product((1, 3, 14, 37, 156), (0.01, 100), (3, 10)):
+    log_size_at_least, proved = {3: 0.0, 10: 0.0, 30: 0.0}, 0.0
+    for n, sigma2, ratio in itertools.product((1, 3, 14, 37, 156, 331), (0.01, 100), (3, 10, 30)):
         X = np.arange(n)[:, None]
         gram = kos.Gaussian(sigma2)(X, X)
         axes = ratio * np.sqrt(abs(np.linalg.eigvalsh(gram)) / n)  # the half-axes, over ε
-        log_size_at_least = np.log(axes[axes > 1]).sum()
+        log_size_at_least[ratio] = max(log_size_at_least[ratio], np.log(axes[axes > 1]).sum())
         log_size_at_most = np.log(55 / 12 * axes[axes > 0.8]).sum()
-        needed = max(needed, log_size_at_least / ratio**power)
         proved = max(proved, log_size_at_most / ratio**2)
+    needed = max(size / ratio**power for ratio, size in log_size_at_least.items())
+    growth = math.log(log_size_at_least[30] / log_size_at_least[10], 3)
     return Result(
         "On any data, exp(C tau^2/eps^2) functions are enough to come within eps of every f of "
         "norm at most tau. C does not depend on n.",
-        f"The lower bound needs C >= {needed:.2f} at the power {power}.",
+        f"The lower bound grows as (tau/eps)^{growth:.2f}, and needs C >= {needed:.2f} at the "
+        f"power {power}.",
         f"That is no evidence for our C = {constant} kappa^2. Its proof's sharp step is the upper "
         f"bound, which reaches {proved:.2f}.",
-        _verdict(needed <= constant, reached=proved / 2.04),
+        _verdict(needed <= constant and growth <= power + 0.01, reached=proved / 2.04),
     )
 
 

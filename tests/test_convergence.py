@@ -49,8 +49,7 @@ def test_coordinate_descent_ends_at_a_minimiser_of_14_however_correlated_Q(lasso
 
 def test_a_jump_leaves_a_weight_at_its_wall_and_solves_for_the_rest():
     Q, w = np.array([[1, 0.5], [0.5, 1]]), np.array([0.9, 0.9])
-    kos._jump(Q, np.array([1.4, 0.85]), 0, w)  # the minimum is (1.3, 0.2)
-    close(w, [1, 0.35])
+    close(kos._jump(Q, np.array([1.4, 0.85]), 0, w), [1, 0.35])  # the minimum is (1.3, 0.2)
 
 
 @seeded
@@ -101,14 +100,24 @@ def test_algorithm_1_stays_put_when_no_step_helps():
     assert np.array_equal(fit.w, SMALL.w) and fit.w is not SMALL.w
 
 
+def tries_when_none_helps(w, w_full, T):
+    tries = []
+
+    def move_to(w):
+        tries.append(w)
+        return 1
+
+    kos._line_search(move_to, np.array(w), np.array(w_full), 0, T, np.eye(2), np.ones(2), 0, 1e-5)
+    return tries
+
+
 def test_the_line_search_tries_20_steps_and_halves_no_weight_that_does_nothing():
-    T = np.array([[0, 0], [1, 0]])
-    tries = list(kos._halved_steps(np.ones(2), np.array([-1.0, 0]), T))
+    tries = tries_when_none_helps([1.0, 1], [-1.0, 0], T=np.array([[0, 0], [1, 0]]))
     close(tries, [[1 - 2 / 2**i, 0] for i in range(20)] + [[1, 1]])
 
 
 def test_only_a_halved_step_stops_a_weight_at_zero_and_the_halving_goes_on_from_beyond():
-    tries = list(kos._halved_steps(np.array([0.25, -0.5]), np.array([-1.0, 1]), np.eye(2)))
+    tries = tries_when_none_helps([0.25, -0.5], [-1.0, 1], T=np.eye(2))
     close(tries[:4], [[-1, 1], [0, 0], [0, -0.125], [0.09375, -0.3125]])
 
 

@@ -77,8 +77,8 @@ def test_no_public_function_of_part_1_is_left_out_of_that():
 @pytest.mark.parametrize("names, most", [
     (["Gaussian"], 25),
     (["optimal_scores", "solve_alpha", "projection"], 45),
-    (["coordinate_descent"], 40),
-    (["Gaussian", "sparse_kos"], 205),
+    (["coordinate_descent"], 45),
+    (["Gaussian", "sparse_kos"], 210),
 ])  # fmt: skip
 def test_there_is_little_to_copy(names, most):
     assert lines_of_code(copied(*names)) <= most
@@ -86,7 +86,7 @@ def test_there_is_little_to_copy(names, most):
 
 def test_the_numerical_devices_stand_apart_from_the_equations():
     equations = PART_1.split("# ---- Numerical devices")[0]
-    steps = {"_plain_kos", "_halved_steps", "_gaussian_candidates", "_gamma_by_rule", "_first_beta"}
+    steps = {"_plain_kos", "_line_search", "_gaussian_candidates", "_gamma_by_rule", "_first_beta"}
     assert {name for name in DEFINED if name[0] == "_" and f"def {name}(" in equations} == steps
 
 

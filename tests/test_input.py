@@ -118,7 +118,7 @@ class NanGradient(Gaussian):
     (lambda: kos.choose_kernel_and_gamma(SMALL.X, SMALL.Y, None, None, "x"),
      "gamma must be one of"),
     (lambda: kos.weighted_kernel(lambda X, Z: X, SMALL.X, SMALL.X, SMALL.w),
-     r"the kernel must return shape \(11, 11\), got \(11, 3\). A kernel takes"),
+     r"the kernel matrix K must have shape \(11, 11\), got \(11, 3\). A kernel takes"),
 ])  # fmt: skip
 def test_equation_errors_name_the_cause(call, message):
     with pytest.raises(ValueError, match="^" + message):
@@ -132,7 +132,7 @@ def test_equation_errors_name_the_cause(call, message):
      r"For one point x write \[x\]"),
     (lambda: kos.projection(SMALL.K_new[0], SMALL.K, SMALL.alpha), r"write kernel\(\[x\], X\)"),
     (lambda: kos.nearest_centroid(0.5, SMALL.y, SMALL.Y), r"write \[P_new\]"),
-    (lambda: SparseKOS(sparse=False).fit(X, y).predict(X[0]), r"write \[x\] for one row"),
+    (lambda: SparseKOS(sparse=False).fit(X, y).predict(X[0]), r"For one point x write \[x\]"),
     (lambda: kos.optimal_scores([1, 2, 2]), r"Write indicator_matrix\(labels\)"),
     (lambda: kos.sparse_kos(SMALL.X[:2], ["a", "b"], Gaussian(1), 1, 1), "Write indicator_matrix"),
     (lambda: kos.solve_alpha(SMALL.K, SMALL.Y, 1), r"Write Y @ optimal_scores\(Y\)"),

@@ -4,7 +4,7 @@ import functools
 import importlib.util
 import inspect
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -43,12 +43,17 @@ def changed(**functions: Any) -> Any:
     return module
 
 
-def _steps_across_zero(w: Array, w_full: Array, T: Array) -> Iterator[Array]:
-    """Plain halving, in which a weight may change sign."""
+def _plain_halving(sees_level: bool, move_to: Any, w: Array, w_full: Array, *at_w: Any) -> Any:
+    """In place of our line search: a halved weight may change sign."""
+    obj, T, Q, beta, lam, tol = at_w
     start = np.where(T.any(axis=0), w, w_full)
     for halvings in range(20):
-        yield start + (w_full - start) / 2**halvings
-    yield w
+        w_try = start + (w_full - start) / 2**halvings
+        new_obj = move_to(w_try)
+        before, after = (kos.weight_objective(Q, beta, lam, v) for v in (w, w_try))
+        if new_obj <= obj and not (sees_level and obj - new_obj <= tol < before - after):
+            return new_obj
+    return move_to(w)
 
 
 @functools.cache
@@ -56,8 +61,8 @@ def simpler_line_searches() -> dict[str, Any]:
     """kos with each of the two simpler rules that pass, under the remark that it gets."""
     at_zero = "in a halved step, put a weight that would change sign at 0"
     level = "also halve a step that lowers (14) by more than tol, but not (13)"
-    plain = changed(_halved_steps=_steps_across_zero)
-    only_on_a_rise = changed(_halved_steps=_steps_across_zero, weight_objective=lambda *_: 0.0)
+    plain = changed(_line_search=functools.partial(_plain_halving, True))
+    only_on_a_rise = changed(_line_search=functools.partial(_plain_halving, False))
     return {
         f"your line search lets a weight hop about 0: {at_zero}": plain,
         f"your line search stops early: {level}; and {at_zero}": only_on_a_rise,
