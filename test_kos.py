@@ -4,14 +4,14 @@
 
 Above the lemmas stand their tools, to look up as you meet them: the paper transcribed literally,
 fixed problems, the supplement's setting, and what Hypothesis draws. Below them come the paper's
-other claims, then its equations in order.
+other claims, its equations in order, the numerical devices, and the classifier.
 
 Every expected value comes by another route: a literal transcription of the paper, a complex step,
 an optimality condition, an explicit feature map, or a sum done by hand.
 """
 
+import copy
 import dataclasses
-import functools
 import itertools
 import math
 import os
@@ -25,7 +25,7 @@ from hypothesis.extra.numpy import arrays
 from numpy.linalg import inv, norm, pinv
 
 import kos
-from kos import Gaussian, Polynomial, Sigmoid
+from kos import Gaussian, Polynomial, Sigmoid, SparseKOS
 
 # ---- Tools: the paper, transcribed literally and slowly -------------------------------------
 
@@ -257,16 +257,10 @@ def log_chance(n, p, event):
     return np.logaddexp.reduce(log_masses[event], initial=-np.inf)
 
 
-@functools.cache
-def _roots(n):
-    """√(n₂/n₁) and √(n₁/n₂), a row for each n₁ from 1 to n - 1."""
-    labels = (np.repeat(np.eye(2), [n1, n - n1], axis=0) for n1 in range(1, n))
-    return np.abs([kos.optimal_scores(Y) for Y in labels])
-
-
 def largest_miss(n, pi1, if_a_class_is_empty):
     """For n₁ = 0, ..., n: how far n₁/n₂, n₂/n₁ or one of their roots is from its limit."""
-    roots, limits = _roots(n), abs(kos.population_scores(pi1))
+    n1, limits = np.arange(1, n), abs(kos.population_scores(pi1))
+    roots = np.sqrt(np.column_stack([(n - n1) / n1, n1 / (n - n1)]))
     miss = np.maximum(abs(roots - limits), abs(roots**2 - limits**2)).max(axis=1)
     return np.pad(miss, 1, constant_values=if_a_class_is_empty)
 
@@ -349,7 +343,7 @@ def two_samples(draw, functions=2, most_rows=4):
 
 
 # B is ‖θ*‖∞ + κτ, `data` is a `TwoSamples`, and `allow` makes room for rounding. Each `@example`
-# comes close to the bound.
+# comes close to the bound, except in Lemmas 4 and 6, whose proofs leave much slack.
 # docs/paper-notes.md derives the corrected forms of Lemmas 5, 6 and 7.
 
 
@@ -464,8 +458,8 @@ def test_lemma_5_as_printed_has_a_counterexample():
 
 
 @seeded
-@given(st.sampled_from([100, 500, 1000]), shares, shares)
-@example(1000, 0.5, 1)
+@given(st.sampled_from([100, 1000, 30_000, 300_000]), shares, shares)
+@example(300_000, 0.05, 1)  # a small class, for which C₂ must be small
 def test_lemma_6_the_ratios_of_class_sizes_settle_for_eps_up_to_1(n, pi1, eps):
     """For ε ≤ 1, n₁/n₂, n₂/n₁ or their roots miss their limits by more than ε with probability
     at most 2 exp(-C₂nε²), where C₂ = π_min⁴/2.
@@ -618,21 +612,31 @@ def test_algorithm_1_never_raises_the_objective(case, lam):
 @seeded
 @given(st.integers(0, 10**6), powers(-1, 1), powers(-4, -1))
 def test_where_algorithm_1_says_converged_w_is_stationary_for_12(kernel, seed, gamma, lam):
-    """And a weight that belongs at 0 is exactly 0: removing a small one would raise Obj.
+    """A weight may only have come near 0 or ±1, if every step was halved: see the next test.
 
     γ ≥ 0.1 keeps (4) convex for this sigmoid kernel. With ε > 0 nothing would.
     """
     case, eps = small_problem(n=8, seed=seed), 0 if isinstance(kernel, Sigmoid) else 1e-5
-    fit = kos.sparse_kos(case.X, case.Y, kernel, gamma, lam, eps=eps, tol=1e-12, max_iter=60)
-    at_the_end = least_objective(kernel, case.X, case.Y, fit.w, gamma, lam, eps)
-    for k in np.flatnonzero((fit.w != 0) & (abs(fit.w) < 0.01)):
-        without_k = fit.w * (np.arange(3) != k)
-        assert least_objective(kernel, case.X, case.Y, without_k, gamma, lam, eps) > at_the_end
+    fit = kos.sparse_kos(case.X, case.Y, kernel, gamma, lam, eps=eps, tol=1e-12, max_iter=120)
     assume(fit.converged)
-    slope = slope_of_12(kernel, case.X, case.Y, fit.w, gamma, eps)
-    slope[fit.w == 0] = 0  # as it is, except at a kink: a feature that is removed never returns
-    w = np.where(abs(fit.w) > 1 - 1e-6, np.sign(fit.w), fit.w)  # halving may only approach ±1
+    w = np.where(abs(fit.w - fit.w.round()) < 1e-6, fit.w.round(), fit.w)
+    slope = slope_of_12(kernel, case.X, case.Y, w, gamma, eps)
+    slope[w == 0] = 0  # as it is, except at a kink: a feature that is removed never returns
     assert steepest_descent(slope, lam, w) <= 1e-4
+    at_the_end = least_objective(kernel, case.X, case.Y, fit.w, gamma, lam, eps)
+    for k in np.flatnonzero(abs(w) < 0.01):  # and removing a small weight gains next to nothing
+        without_k = fit.w * (np.arange(3) != k)
+        gain = at_the_end - least_objective(kernel, case.X, case.Y, without_k, gamma, lam, eps)
+        assert gain < 1e-9
+
+
+def test_while_every_step_is_halved_a_weight_only_approaches_zero():
+    """w₂ overshoots, so each step is halved twice, and w₃ goes a quarter of its way to 0."""
+    case = small_problem(n=8, seed=2666)
+    arguments = case.X, case.Y, cauchy, 1, 10**-2.25
+    w3 = kos.sparse_kos(*arguments, tol=1e-12, max_iter=60).path[-20:, 2]
+    close(w3[1:] / w3[:-1], np.full(19, 0.75))
+    assert kos.sparse_kos(*arguments).w[2] == 0
 
 
 def first_step(X, Y, kernel, w, gamma):
@@ -1094,3 +1098,196 @@ def test_model_2_follows_section_6_2():
     assert X.shape == (400, 10) and np.array_equal(X, kos.simulate_model_2(0)[0])
     assert y.tolist() == [1 if c + math.sin(d + a) < b * b else 2 for a, b, c, d, *_ in X]
     close([X.min(), X.max()], [-1, 1], 0.01)
+
+
+# ---- The numerical devices: a case for each branch ------------------------------------------
+
+
+@pytest.mark.parametrize("value", [0.5, 999, 1e9])
+def test_the_gaussian_kernel_and_T_are_right_with_and_without_an_outlier(value):
+    """An outlier sends `_squared_distances` and `_summed_squares` row by row."""
+    X, kernel, w = SMALL.X.copy(), KERNELS[0], floats(0.9, -0.6, 0.75)
+    X[5, 2] = value
+    for rows in (X, np.roll(X, -5, axis=0)):  # they measure from the first row
+        close(kernel(rows[:7], rows), dense_K(kernel, rows[:7], rows))
+        close(kos.linearized_T(kernel, rows, w, SMALL.alpha), dense_T(kernel, rows, w, SMALL.alpha))
+
+
+def test_equation_5_survives_equal_rows_in_a_huge_kernel():
+    v = np.array([1.0, 1, -1, -1])
+    for eps in (1e-5, 0):
+        close(2.0**72 * kos.solve_alpha(2.0**70 * np.outer(v, v), v, 0.1, eps), v)
+
+
+@pytest.mark.parametrize("shift", [-2, -7 / 8, 7])
+def test_a_guess_that_is_off_by_a_constant_is_corrected(shift):
+    y = np.arange(8.0) - 2.5  # mean 1; with K = 0 and nγ = 1, α = y
+    close(kos.solve_alpha(np.zeros((8, 8)), y, 1 / 8, eps=0, guess=y + shift), y)
+
+
+@pytest.mark.parametrize("gamma, scale, direct", [(0.05, 1, 0), (0.05, 1e-6, 0), (1e-7, 1, 1)])
+def test_a_guess_changes_only_the_route_to_alpha(gamma, scale, direct, monkeypatch):
+    X = np.random.default_rng(0).normal(size=(130, 3))
+    K, y, calls, solve = Gaussian(3)(X, X), scale * (X[:, 0] + 1), [], np.linalg.solve
+    monkeypatch.setattr(np.linalg, "solve", lambda A, b: calls.append(1) or solve(A, b))
+    alpha = kos.solve_alpha(K, y, gamma, eps=0, guess=scale * (X[:, 1] + 2))
+    M = centering(130) @ K @ centering(130)
+    assert norm(M @ alpha + 130 * gamma * alpha - y) <= 1.01e-7 * norm(y)
+    assert len(calls) == direct
+
+
+@pytest.mark.parametrize("scale", [1e-8, 1, 1e8])
+def test_projections_that_are_only_rounding_error_count_as_zero(scale):
+    v = np.array([1.0, -1.0])
+    assert not kos._training_projections(scale * (1 + ROUNDING * np.outer(v, v)), scale * v).any()
+    assert kos._training_projections(scale * (1 + 1e-13 * np.outer(v, v)), scale * v).all()
+
+
+def test_a_squared_distance_is_never_negative():
+    for seed in range(5):
+        X = np.random.default_rng(seed).normal(size=(50, 4))
+        distances = kos._squared_distances(X, X, scale=1)
+        assert distances.min() >= 0
+        close(distances, ((X[:, None] - X) ** 2).sum(axis=2), 1e-14)
+
+
+def test_a_guess_that_is_right_is_returned_as_it_is():
+    guess = dense_alpha(SMALL.K, SMALL.y, 0.1, eps=0) + 1e-13
+    assert np.array_equal(kos.solve_alpha(SMALL.K, SMALL.y, 0.1, eps=0, guess=guess), guess)
+
+
+def test_a_gradient_is_used_unless_it_belongs_to_a_parent_with_another_kernel():
+    class Marked(Gaussian):
+        def gradient(self, X, w, c, K):
+            return np.full(X.shape, 7.0)
+
+    class Cauchy(Marked):
+        def __call__(self, X, Z):
+            return cauchy(X, Z)
+
+    arguments = SMALL.X, SMALL.w, SMALL.alpha
+    assert (kos.linearized_T(Marked(1), *arguments) == 7).all()
+    close(kos.linearized_T(Cauchy(1), *arguments), dense_T(cauchy, *arguments), 1e-5)
+
+
+def test_a_seed_and_both_kinds_of_generator_are_used_as_they_are():
+    for given_as, rng in [(3, np.random.default_rng(3)), (np.random.RandomState(3),) * 2]:
+        expected = copy.deepcopy(rng).uniform(-1, 1, (4, 10))
+        close(kos.simulate_model_2(given_as, 4)[0], expected)
+
+
+def test_a_jump_that_would_raise_14_is_not_taken(monkeypatch):
+    arguments = np.eye(2), floats(0.5, 0.5), 0.2, floats(0.9, 0.9)
+    close(kos._jump(*arguments), [0.4, 0.4])
+    monkeypatch.setattr(kos, "weight_objective", lambda Q, beta, lam, w: -w.sum())
+    close(kos._jump(*arguments), [0.9, 0.9])
+
+
+@pytest.mark.parametrize("p, end", [(200, 0.4), (201, 0.9)])
+def test_there_is_no_jump_with_more_than_200_free_weights(p, end):
+    close(kos._jump(np.eye(p), np.full(p, 0.5), 0.2, np.full(p, 0.9)), np.full(p, end))
+
+
+def test_a_jump_leaves_a_weight_at_its_wall_and_solves_for_the_rest():
+    Q, w = np.array([[1, 0.5], [0.5, 1]]), np.array([0.9, 0.9])
+    close(kos._jump(Q, np.array([1.4, 0.85]), 0, w), [1, 0.35])  # the minimum is (1.3, 0.2)
+
+
+def test_a_step_that_overshoots_to_the_same_height_without_crossing_zero_is_halved():
+    X, Y = np.c_[[0.0, 1, 2, 3]], np.eye(2)[[0, 0, 1, 1]]
+
+    def run(w0, **options):
+        return kos.sparse_kos(X, Y, Gaussian(1), 0.5, 0, w0=floats(w0), **options)
+
+    def rise(w0):
+        return np.diff(run(w0, line_search=False, max_iter=1).objectives)[0]
+
+    low, high = 0.6, 1.0
+    assert rise(low) < 0 < rise(high)
+    for _ in range(30):  # find a start from which the full step falls by next to nothing
+        middle = (low + high) / 2
+        low, high = (middle, high) if rise(middle) < 0 else (low, middle)
+    full, halved = run(low, line_search=False), run(low)
+    assert full.converged and full.w[0] > low + 0.1
+    close(halved.path[1], (low + full.w) / 2)
+    assert halved.objectives[-1] < full.objectives[-1] - 0.001
+
+
+def test_algorithm_1_stays_put_when_no_step_helps():
+    class Uphill(Gaussian):
+        def gradient(self, X, w, c, K):
+            return -super().gradient(X, w, c, K)
+
+    fit = kos.sparse_kos(SMALL.X, SMALL.Y, Uphill(2.5), 0.1, 0, w0=SMALL.w)
+    assert fit.converged and fit.objectives[0] == fit.objectives[1]
+    close(np.c_[fit.K, fit.alpha], np.c_[SMALL.K, dense_alpha(SMALL.K, SMALL.y, 0.1)], 1e-8)
+    assert np.array_equal(fit.w, SMALL.w) and fit.w is not SMALL.w
+
+
+def tries_when_none_helps(w, w_full, T):
+    tries = []
+
+    def move_to(w):
+        tries.append(w)
+        return 1
+
+    kos._line_search(move_to, np.array(w), np.array(w_full), 0, T, np.eye(2), np.ones(2), 0, 1e-5)
+    return tries
+
+
+def test_the_line_search_tries_20_steps_and_halves_no_weight_that_does_nothing():
+    tries = tries_when_none_helps([1.0, 1], [-1.0, 0], T=np.array([[0, 0], [1, 0]]))
+    close(tries, [[1 - 2 / 2**i, 0] for i in range(20)] + [[1, 1]])
+
+
+def test_only_a_halved_step_stops_a_weight_at_zero_and_the_halving_goes_on_from_beyond():
+    tries = tries_when_none_helps([0.25, -0.5], [-1.0, 1], T=np.eye(2))
+    close(tries[:4], [[-1, 1], [0, 0], [0, -0.125], [0.09375, -0.3125]])
+
+
+# ---- The classifier -------------------------------------------------------------------------
+
+
+@pytest.mark.parametrize("sparse", [True, False])
+@pytest.mark.parametrize("rule", ["lda", "centroid"])
+def test_the_classifier_is_a_literal_fit_on_standardised_rows(sparse, rule):
+    (X, y), (X_new, y_new) = kos.simulate_model_1(1, 90), kos.simulate_model_1(2, 60)
+    X, X_new = (rows * [1, 50, 0.1, 3] + [5, 0, -2, 100] for rows in (X, X_new))
+    names, kernel = np.array(["ring", "disc"]), Gaussian(3)  # "disc" sorts first: it is class 1
+    model = SparseKOS(kernel, lam=0.02, sparse=sparse, rule=rule).fit(X, names[y - 1])
+
+    Z, Z_new = ((rows - X.mean(axis=0)) / X.std(axis=0) for rows in (X, X_new))
+    Y, gamma = np.eye(2)[2 - y], dense_stabilization(dense_K(kernel, Z, Z))
+    w = floats(1, 1, 0, 0) if sparse else np.ones(4)
+    K = dense_K(kernel, Z, Z, w)
+    alpha = dense_alpha(K, dense_scores(Y), gamma)
+    P = (dense_K(kernel, Z_new, Z, w) - K.mean(axis=0)) @ centering(len(K)) @ alpha
+    close(np.r_[model.gamma_, model.weights_, model.project(X_new)], np.r_[gamma, w, P], 1e-7)
+
+    P_train, sizes = dense_CKC(K) @ alpha, Y.sum(axis=0)
+    mu = P_train @ Y / sizes
+    variance = sum((P_train - Y @ mu) ** 2) / (len(Y) - 2)
+    density = np.exp(-((P[:, None] - mu) ** 2) / (2 * variance)) * (sizes if rule == "lda" else 1)
+    labels = np.array(["disc", "ring"])[density.argmax(axis=1)]
+    close(model.predict_proba(X_new), density / density.sum(axis=1, keepdims=True), 1e-7)
+    assert model.predict(X_new).tolist() == labels.tolist()
+    assert model.score(X_new, names[y_new - 1]) == np.mean(labels == names[y_new - 1]) > 0.7
+
+
+def test_the_classifier_tunes_itself_and_finds_the_features_of_model_1():
+    (X, y), (X_test, y_test) = kos.simulate_model_1(5, 200), kos.simulate_model_1(6, 1000)
+    fit, plain = SparseKOS().fit(X, y), SparseKOS(sparse=False).fit(X, y)
+    assert fit.get_support(indices=True).tolist() == [0, 1] and plain.weights_.tolist() == [1] * 4
+    assert fit.score(X_test, y_test) > 0.97 > plain.score(X_test, y_test)
+    assert fit.cv_weights_.shape == (20, 4) and plain.cv_errors_.shape == (0,)
+    assert fit.lam_ == fit.lam_grid_[fit.cv_errors_ == fit.cv_errors_.min()].max()
+
+
+def test_a_lambda_that_empties_only_the_final_fit_gives_way_to_the_next_best():
+    y = np.arange(20) < 4
+    X = np.random.default_rng(0).normal(size=(20, 2)) + 12 * y[:, None]
+    fit = SparseKOS().fit(X, y)
+    best = fit.lam_grid_[fit.cv_errors_ == 0]
+    assert fit.lam_ in best[:-1] and fit.score(X, y) == 1
+    with pytest.warns(UserWarning, match="every feature was removed"):
+        SparseKOS(lam=best[best > fit.lam_].min()).fit(X, y)

@@ -11,34 +11,18 @@ from kos import Gaussian, Polynomial, Sigmoid, SparseKOS
 from test_kos import (
     close,
     dense_alpha,
-    dense_CKC,
     dense_K,
     dense_Q_beta,
     dense_scores,
-    dense_stabilization,
     dense_T,
 )
 from tests.examples import QUICK, ROOT, X, nan_kernel, same_model, y
 
 
-def test_estimator_tunes_itself_and_finds_the_features_of_model_1():
-    (X, y), (X_test, y_test) = kos.simulate_model_1(5, 200), kos.simulate_model_1(6, 1000)
-    fit, plain = SparseKOS().fit(X, y), SparseKOS(sparse=False).fit(X, y)
-    assert fit.get_support(indices=True).tolist() == [0, 1] and plain.weights_.tolist() == [1] * 4
-    assert fit.score(X_test, y_test) > 0.97 > plain.score(X_test, y_test)
-    assert fit.cv_weights_.shape == (20, 4) and plain.cv_errors_.shape == (0,)
-    assert fit.lam_ == fit.lam_grid_[fit.cv_errors_ == fit.cv_errors_.min()].max()
-
-
-def test_estimator_is_algorithm_1_on_standardised_data(model):
+def test_estimator_is_exactly_algorithm_1_on_standardised_data(model):
     Z, Y = (X - X.mean(axis=0)) / X.std(axis=0), kos.indicator_matrix(y)
     fit = kos.sparse_kos(Z, Y, model.kernel_, model.gamma_, model.lam_)
     assert np.array_equal(fit.w, model.weights_) and np.array_equal(fit.alpha, model.alpha_)
-    close(model.gamma_, dense_stabilization(dense_K(model.kernel_, Z, Z)))
-    close(model.project(X), dense_CKC(dense_K(model.kernel_, Z, Z, fit.w)) @ fit.alpha)
-    assert model.project(X)[y == 1].mean() > 0 > model.decision_function(X)[y == 1].mean()
-    second = 1 / (1 + np.exp(-model.decision_function(X)))
-    close(model.predict_proba(X), np.c_[1 - second, second])
 
 
 def test_estimator_centroid_rule_is_section_2_4():
@@ -90,16 +74,6 @@ def test_removing_every_feature_warns_and_predicts_the_larger_class(options, sig
         fit = SparseKOS(lam=1e3, **options).fit(X, sign * y)
     assert (fit.predict(X) == sign).all()
     close(fit.predict_proba(X).max(axis=1), np.full(len(X), np.mean(y == 1)))
-
-
-def test_a_lambda_that_empties_only_the_final_fit_gives_way_to_the_next_best():
-    y = np.arange(20) < 4
-    X = np.random.default_rng(0).normal(size=(20, 2)) + 12 * y[:, None]
-    fit = SparseKOS().fit(X, y)
-    best = fit.lam_grid_[fit.cv_errors_ == 0]
-    assert fit.lam_ in best[:-1] and fit.score(X, y) == 1
-    with pytest.warns(UserWarning, match="every feature was removed"):
-        SparseKOS(lam=best[best > fit.lam_].min()).fit(X, y)
 
 
 def test_reaching_the_iteration_cap_warns():

@@ -8,13 +8,12 @@ from hypothesis import strategies as st
 from numpy.linalg import norm
 
 import kos
-from kos import Gaussian, SparseKOS
+from kos import SparseKOS
 from test_kos import (
     KERNELS,
     ROUNDING,
     SMALL,
     close,
-    dense_alpha,
     dense_CKC,
     laplacian,
     lassos,
@@ -47,11 +46,6 @@ def test_coordinate_descent_ends_at_a_minimiser_of_14_however_correlated_Q(lasso
     assert abs(w).max() <= 1 and violation(Q, 1 + own**2 * beta, lam, w) <= 1e-9 * abs(Q).sum()
 
 
-def test_a_jump_leaves_a_weight_at_its_wall_and_solves_for_the_rest():
-    Q, w = np.array([[1, 0.5], [0.5, 1]]), np.array([0.9, 0.9])
-    close(kos._jump(Q, np.array([1.4, 0.85]), 0, w), [1, 0.35])  # the minimum is (1.3, 0.2)
-
-
 @seeded
 @given(seeds, st.sampled_from(KERNELS), powers(-7, 2))
 def test_conjugate_gradients_end_at_the_solution_of_5(seed, kernel, gamma):
@@ -67,58 +61,6 @@ def test_conjugate_gradients_end_at_the_solution_of_5(seed, kernel, gamma):
 
 def test_the_papers_model_1_does_not_end_on_a_flipped_sign():
     assert SparseKOS().fit(*kos.simulate_model_1(0, 90)).weights_.tolist() == [1, 1, 0, 0]
-
-
-def test_a_step_that_overshoots_to_the_same_height_without_crossing_zero_is_halved():
-    X, Y = np.c_[[0.0, 1, 2, 3]], np.eye(2)[[0, 0, 1, 1]]
-
-    def run(w0, **options):
-        return kos.sparse_kos(X, Y, Gaussian(1), 0.5, 0, w0=[w0], **options)
-
-    def rise(w0):
-        return np.diff(run(w0, line_search=False, max_iter=1).objectives)[0]
-
-    low, high = 0.6, 1.0
-    assert rise(low) < 0 < rise(high)
-    for _ in range(30):  # find a start from which the full step falls by next to nothing
-        middle = (low + high) / 2
-        low, high = (middle, high) if rise(middle) < 0 else (low, middle)
-    full, halved = run(low, line_search=False), run(low)
-    assert full.converged and full.w[0] > low + 0.1
-    close(halved.path[1], (low + full.w) / 2)
-    assert halved.objectives[-1] < full.objectives[-1] - 0.001
-
-
-def test_algorithm_1_stays_put_when_no_step_helps():
-    class Uphill(Gaussian):
-        def gradient(self, X, w, c, K):
-            return -super().gradient(X, w, c, K)
-
-    fit = kos.sparse_kos(SMALL.X, SMALL.Y, Uphill(2.5), 0.1, 0, w0=SMALL.w)
-    assert fit.converged and fit.objectives[0] == fit.objectives[1]
-    close(np.c_[fit.K, fit.alpha], np.c_[SMALL.K, dense_alpha(SMALL.K, SMALL.y, 0.1)], 1e-8)
-    assert np.array_equal(fit.w, SMALL.w) and fit.w is not SMALL.w
-
-
-def tries_when_none_helps(w, w_full, T):
-    tries = []
-
-    def move_to(w):
-        tries.append(w)
-        return 1
-
-    kos._line_search(move_to, np.array(w), np.array(w_full), 0, T, np.eye(2), np.ones(2), 0, 1e-5)
-    return tries
-
-
-def test_the_line_search_tries_20_steps_and_halves_no_weight_that_does_nothing():
-    tries = tries_when_none_helps([1.0, 1], [-1.0, 0], T=np.array([[0, 0], [1, 0]]))
-    close(tries, [[1 - 2 / 2**i, 0] for i in range(20)] + [[1, 1]])
-
-
-def test_only_a_halved_step_stops_a_weight_at_zero_and_the_halving_goes_on_from_beyond():
-    tries = tries_when_none_helps([0.25, -0.5], [-1.0, 1], T=np.eye(2))
-    close(tries[:4], [[-1, 1], [0, 0], [0, -0.125], [0.09375, -0.3125]])
 
 
 def test_a_solution_prints_in_a_few_lines():

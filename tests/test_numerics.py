@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 import pytest
-from numpy.linalg import norm
 
 import kos
 from kos import Gaussian, SparseKOS
@@ -68,12 +67,6 @@ def test_equation_5_takes_a_whole_number_for_gamma():
     close(kos.solve_alpha(SMALL.K, SMALL.y, 1, eps=0), dense_alpha(SMALL.K, SMALL.y, 1, 0))
 
 
-def test_equation_5_survives_equal_rows_in_a_huge_kernel():
-    v = np.array([1.0, 1, -1, -1])
-    for eps in (1e-5, 0):
-        close(2.0**72 * kos.solve_alpha(2.0**70 * np.outer(v, v), v, 0.1, eps), v)
-
-
 def test_negative_eigenvalues_count_in_equations_3_and_5_but_rounding_errors_do_not():
     v, y = np.array([0, 0.3, 0.7, 1.1, 1.9]), np.array([1.0, -2, 0, 3, -2])
     K, u = -1e12 * np.outer(v, v), v - v.mean()  # CKC = -1e12 uuᵀ
@@ -81,34 +74,10 @@ def test_negative_eigenvalues_count_in_equations_3_and_5_but_rounding_errors_do_
         close(-1e12 * alpha, u * (u @ y) / (u @ u) ** 2)
 
 
-@pytest.mark.parametrize("shift", [-2, -7 / 8, 7])
-def test_a_guess_that_is_off_by_a_constant_is_corrected(shift):
-    y = np.arange(8.0) - 2.5  # mean 1; with K = 0 and nγ = 1, α = y
-    close(kos.solve_alpha(np.zeros((8, 8)), y, 1 / 8, eps=0, guess=y + shift), y)
-
-
-@pytest.mark.parametrize("gamma, scale, direct", [(0.05, 1, 0), (0.05, 1e-6, 0), (1e-7, 1, 1)])
-def test_a_guess_changes_only_the_route_to_alpha(gamma, scale, direct, monkeypatch):
-    X = np.random.default_rng(0).normal(size=(130, 3))
-    K, y, calls, solve = Gaussian(3)(X, X), scale * (X[:, 0] + 1), [], np.linalg.solve
-    monkeypatch.setattr(np.linalg, "solve", lambda A, b: calls.append(1) or solve(A, b))
-    alpha = kos.solve_alpha(K, y, gamma, eps=0, guess=scale * (X[:, 1] + 2))
-    M = centering(130) @ K @ centering(130)
-    assert norm(M @ alpha + 130 * gamma * alpha - y) <= 1.01e-7 * norm(y)
-    assert len(calls) == direct
-
-
 def test_algorithm_1_with_eps_zero_returns_alpha_to_full_precision():
     case = small_problem(n=80)
     fit = kos.sparse_kos(case.X, case.Y, KERNELS[0], 0.1, 0.01, eps=0)
     close(fit.alpha, dense_alpha(fit.K, case.y, 0.1, 0), 1e-12)
-
-
-@pytest.mark.parametrize("scale", [1e-8, 1, 1e8])
-def test_projections_that_are_only_rounding_error_count_as_zero(scale):
-    v = np.array([1.0, -1.0])
-    assert not kos._training_projections(scale * (1 + ROUNDING * np.outer(v, v)), scale * v).any()
-    assert kos._training_projections(scale * (1 + 1e-13 * np.outer(v, v)), scale * v).all()
 
 
 def test_one_projection_of_zero_does_not_zero_the_others():
@@ -120,14 +89,6 @@ def test_rounding_in_the_projections_is_measured_by_the_largest_entries():
     v = np.tile([1.0, -1], 50)  # P = 1e-14 v, below 1e-15 max|K_ii| Σ|α|, which is 1e-13
     K = np.pad(-1 + np.diag(np.full(100, 1e-14)), (0, 1))
     assert not kos._training_projections(K, np.append(v, 0)).any()
-
-
-def test_a_squared_distance_is_never_negative():
-    for seed in range(5):
-        X = np.random.default_rng(seed).normal(size=(50, 4))
-        distances = kos._squared_distances(X, X, scale=1)
-        assert distances.min() >= 0
-        close(distances, ((X[:, None] - X) ** 2).sum(axis=2), 1e-14)
 
 
 @pytest.mark.parametrize("returned", [np.float32, np.float64])
