@@ -1156,16 +1156,16 @@ def _warn_if_indefinite(kernel: Kernel, X: Array, rounds: list[tuple[Array, floa
         warnings.warn(f"{cause}. {effect}: pass gamma={-4 * least / n:.3g}", stacklevel=3)
 
 
-def _gradient_is_wrong(kernel: Kernel, X: Array) -> bool:
+def _gradient_is_wrong(kernel: Any, X: Array) -> bool:
     """Whether T misses the change in K_w Cα, on some of the rows, as all weights grow by 0.1%."""
     if not _has_gradient(kernel):
         return False
     X = X[:: 1 + len(X) // 100]
-    w, alpha = np.linspace(0.9, 0.6, X.shape[1]), np.cos(np.arange(len(X)))  # any would do
+    w, c = np.linspace(0.9, 0.6, X.shape[1]), center(np.cos(np.arange(len(X))))  # any would do
     below, K, above = (weighted_kernel(kernel, X, X, times * w) for times in (0.999, 1, 1.001))
-    predicted = linearized_T(kernel, X, w, alpha, K) @ (0.001 * w)
-    change = (above - below) / 2 @ center(alpha)
-    bend = (above - 2 * K + below) @ center(alpha)  # what a straight line cannot follow
+    predicted = np.asarray(kernel.gradient(X, w, c, K)) @ (0.001 * w)
+    change = (above - below) / 2 @ c
+    bend = (above - 2 * K + below) @ c  # what a straight line cannot follow
     rounding = 1e-6 * abs(K).max()  # in single precision
     allowed = 0.01 * abs(change).max() + 3 * abs(bend).max() + rounding
     return bool(abs(predicted - change).max() > allowed)
