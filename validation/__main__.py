@@ -10,6 +10,7 @@ from typing import TextIO
 
 from validation import CaseError, Report, check, load
 from validation._check import TOLERANCE
+from validation._stages import STAGES
 
 
 def _say(text: object, stream: TextIO) -> None:
@@ -21,24 +22,9 @@ def _say(text: object, stream: TextIO) -> None:
         os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
 
-def _files(path: Path) -> list[Path]:
-    """The JSON files of a folder. Anything else is left for `load` to read or refuse."""
-    return sorted(file for file in path.glob("*") if file.suffix.lower() == ".json") or [path]
-
-
-def _checked(file: Path, tol: float) -> Report | None:
-    try:
-        if file.is_dir():
-            raise CaseError("it is a folder with no .json file")
-        return check(load(file), tol=tol)
-    except (CaseError, OSError, MemoryError) as error:
-        _say(f"cannot use {file}: {str(error) or 'there is not enough memory'}", sys.stderr)
-        return None
-
-
 def _verdict(reports: dict[Path, Report | None]) -> str:
     found = [(file, f) for file, r in reports.items() if r is not None for f in r.findings]
-    failed = sorted(((file, f) for file, f in found if not f.ok), key=lambda pair: pair[1].unsure)
+    failed = [(file, f) for file, f in found if not f.ok]
     unusable = sum(report is None for report in reports.values())
     line = f"{len(found) - len(failed)} of {len(found)} results agree"
     if len(reports) > 1:
@@ -47,10 +33,10 @@ def _verdict(reports: dict[Path, Report | None]) -> str:
         line += f"; {unusable} more cannot be used"
     if not failed:
         return f"{'INCOMPLETE' if unusable else 'PASS'}: {line}."
-    file, first = failed[0]
+    file, first = min(failed, key=lambda pair: (pair[1].unsure, list(STAGES).index(pair[1].name)))
     start = f"{first.name} in {file}" if len(reports) > 1 else first.name
     if first.unsure:
-        return f"UNSURE: {line}; the others may only lack digits. Start with {start}."
+        return f"UNSURE: {line}. Start with {start}: {first.hint}."
     return f"FAIL: {line}. Start with {start}."
 
 
@@ -72,11 +58,22 @@ def main(argv: list[str] | None = None) -> int:
     args = parser.parse_args(argv)
     if isinstance(sys.stdout, io.TextIOWrapper):  # a file's name may be beyond the code page
         sys.stdout.reconfigure(errors="backslashreplace")
-    files = [file for path in args.file for file in _files(path)]
-    reports: dict[Path, Report | None] = {}
+    files = []
+    for path in args.file:  # what is not a folder of JSON files is left for `load`
+        files += sorted(file for file in path.glob("*") if file.suffix.lower() == ".json") or [path]
+    reports: dict[Path, Report | None] = dict.fromkeys(files)
     for file in files:
-        report = reports[file] = _checked(file, args.tol)
-        if report is not None:
+        try:
+            if file.is_dir():
+                raise CaseError("it is a folder with no .json file")
+            report = reports[file] = check(load(file), tol=args.tol)
+        except (CaseError, OSError, MemoryError) as error:
+            _say(f"cannot use {file}: {str(error) or 'there is not enough memory'}", sys.stderr)
+            continue
+        if report and len(files) > 1:
+            remarks = "".join(f"\n  {f.name}: {f.hint}" for f in report.findings if f.hint)
+            _say(f"{file}: all {len(report.findings)} agree{remarks}", sys.stdout)
+        else:
             _say(f"{file}\n{report}\n" if len(files) > 1 else report, sys.stdout)
     if len(files) > 1 or reports[files[0]] is not None:
         _say(_verdict(reports), sys.stdout)

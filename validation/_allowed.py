@@ -1,13 +1,12 @@
 """How far a right result may lie from ours, and why."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 import kos
 from kos import Array
-from validation._stages import STAGES, Results, at_w_final, attempt, log_odds, tuned, tuned_fit
+from validation._stages import CLASSES, Results
 
 ITERATIVE = {"w_next": 1e-5, "w_final": 1e-2, "w_tuned": 1e-2}  # on the weights' scale of 1
 FROM_ALPHA = ["alpha", "P", "T", "Q", "beta", "w_next", "objective", "lambda_max"]
@@ -55,42 +54,38 @@ def as_printed(name: str, given: dict[str, Any], results: Results) -> tuple[floa
     We solve it so in two ways. Both figures are 0 unless the result is α, or uses our α.
     """
     if name == "alpha_final":
-        name, results = "alpha", at_w_final(results)
-        given = dict(results.known)
+        name, results, given = "alpha", results.at_w_final(), {"theta": results["theta"]}
     if name == "lambda_grid":
-        name, results, given = "lambda_max", Results(tuned(results.inputs, results)), {}
+        name, results, given = "lambda_max", results.tuned(), {}
     if name not in FROM_ALPHA or "alpha" in given:
         return 0.0, 0.0
 
     def change(alpha: Any) -> float:
-        if name == "alpha":
-            return size(alpha - results["alpha"])
-        moved = attempt(STAGES[name].formula, Results(inputs, given | {"alpha": alpha}))
+        moved = results.at(given | {"alpha": alpha}).attempt(name)
         return 0.0 if moved is None else size(moved - results[name])
 
-    inputs = results.inputs
     A, b = equation_5(results["CKC"], results)
     try:
         noise = max(change(np.linalg.solve(A, b)), change(np.linalg.inv(A) @ b))
     except np.linalg.LinAlgError:
         noise = np.inf
-    return noise, change(Results(replace(inputs, gamma=1.01 * inputs.gamma), given)["alpha"])
+    return noise, change(results.at(given, gamma=1.01 * results.inputs.gamma)["alpha"])
 
 
 def equation_5(M: Array, results: Results) -> tuple[Array, Array]:
     """A and b of Aα = b: equation (5) as printed, with M for CKC."""
     eye, ridge, eps = np.eye(len(M)), len(M) * results.inputs.gamma, results.inputs.eps
     if eps == 0:
-        return M + ridge * eye, results.y_theta
-    return M @ M + ridge * (M + eps * eye), M @ results.y_theta
+        return M + ridge * eye, results.y_theta()
+    return M @ M + ridge * (M + eps * eye), M @ results.y_theta()
 
 
 def _solves_5(alpha: Array, results: Results) -> bool:
     """Whether ‖Aα - b‖ is rounding error, and under a tenth of what a 1% error in γ leaves."""
     A, b = equation_5(results["CKC"], results)
-    other = Results(replace(results.inputs, gamma=1.01 * results.inputs.gamma), results.known)
+    other, _ = equation_5(results["CKC"], results.at(gamma=1.01 * results.inputs.gamma))
     ours, norm = results["alpha"], np.linalg.norm
-    wrong_gamma = norm((equation_5(results["CKC"], other)[0] - A) @ ours)
+    wrong_gamma = norm((other - A) @ ours)
     return norm(A @ alpha - b) <= min(ROUNDING * norm(A) * norm(ours), wrong_gamma / 10) < np.inf
 
 
@@ -102,29 +97,21 @@ def also_right(name: str, value: Array, expected: Array, results: Results, tol: 
         return "the same t up to rounding"
     if not np.isfinite(value).all():
         return ""
-    if name in ("alpha", "alpha_final"):
-        if _solves_5(value, results if name == "alpha" else at_w_final(results)):
-            return "it solves (5) up to rounding"
+    if "alpha" in name and _solves_5(value, results if name == "alpha" else results.at_w_final()):
+        return "it solves (5) up to rounding"
     if name in ("w_final", "w_tuned"):  # only w² enters the kernels
         if size(abs(value) - abs(expected)) <= max(tol, ITERATIVE[name]):
             return "up to signs"
     if name == "w_next" and _minimises_14(value, expected, results, tol):
         return "another minimiser; Q is singular"
-    if name.startswith("classes") and size(_odds(name, results)[value != expected]) <= tol:
-        return "up to ties"
+    if name in CLASSES:
+        fit, rule = results.classifier(name)
+        return "up to ties" if size(fit.log_odds(rule)[value != expected]) <= tol else ""
     if name == "lambda_errors":  # rounding can decide whether Algorithm 1 takes a last step
         rows = np.abs(value - expected) * len(results.inputs.X)
         if size(rows - rows.round()) < 1e-6 and rows.round().max() == 1 and rows.sum() < 2.5:
             return "up to one row"
     return ""
-
-
-def _odds(name: str, results: Results) -> Array:
-    """The log-odds behind one of the results that are classes."""
-    if name == "classes_tuned":
-        fit = tuned_fit(results.inputs, results)
-        return log_odds(fit.inputs, fit, fit.inputs.rule)
-    return log_odds(results.inputs, results, name.removeprefix("classes_"))
 
 
 def _same_t(value: float, expected: float, results: Results, tol: float) -> bool:

@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-import kos
 from kos import Array
 from validation import _allowed, _hints
 from validation._hints import FACTOR, PAIR, ROUNDED, Difference
 from validation._json import CaseError, place
+from validation._mistakes import TOLERATED
 from validation._read import parse
 from validation._report import Finding, Report
-from validation._stages import RUNS, STAGES, Inputs, Results, attempt, simpler_line_searches
+from validation._stages import CLASSES, RUNS, STAGES, TUNING, Inputs, Results
 
 TOLERANCE = 1e-7
 SIGNED = ["alpha", "P", "T", "alpha_final"]  # these change sign with θ
@@ -32,21 +32,23 @@ def check(case: Mapping[str, Any], tol: float = TOLERANCE) -> Report:
 
 def _in_the_users_convention(inputs: Inputs, values: dict[str, Array], tol: float) -> list[Finding]:
     """θ may have either sign, and either class may come first. Take what explains the most."""
-    theta = kos.optimal_scores(inputs.Y)
+    best = _with_either_sign(inputs, values, tol)
+    settled = "theta" in values and best[0].ok and inputs.Y[:, 0].mean() != 0.5
+    if settled or not (_unexplained(best) and set(values) & {"theta", *CLASSES, *TUNING}):
+        return best
+    inputs = replace(inputs, Y=inputs.Y[:, ::-1], labels=inputs.labels[::-1])
+    values = values | {name: 3 - values[name] for name in values if name in CLASSES}
+    first, *rest = _with_either_sign(inputs, values, tol)
+    remark = f"your class 1 is {inputs.labels[0]!a:.40}, not ours; {first.hint}".rstrip("; ")
+    return min(best, [replace(first, hint=remark), *rest], key=_unexplained)
 
-    def judged(values: dict[str, Array], sign: float) -> list[Finding]:
-        sign = values["theta"] @ theta if "theta" in values else sign
-        return _Judge(inputs, values, -theta if sign < 0 else theta, tol).findings()
 
-    ours = judged(values, sign=1)
-    if "theta" not in values and _unexplained(ours) and set(SIGNED) & set(values):
-        return min(ours, judged(values, sign=-1), key=_unexplained)
-    if "theta" in values and not ours[0].ok and _unexplained(ours[1:]):
-        first, *rest = judged(values | {"theta": values["theta"][::-1]}, sign=1)
-        if _unexplained(rest) < _unexplained(ours[1:]):
-            remark = f"your class 1 is {inputs.labels[1]!a:.40}, not ours; the rest is judged so"
-            return [replace(first, hint=f"{remark}; {first.hint}".rstrip("; ")), *rest]
-    return ours
+def _with_either_sign(inputs: Inputs, values: dict[str, Array], tol: float) -> list[Finding]:
+    sign = -1 if "theta" in values and values["theta"][0] < values["theta"][1] else 1
+    found = _Judge(replace(inputs, sign=sign), values, tol).findings()
+    if "theta" in values or not (_unexplained(found) and set(SIGNED) & set(values)):
+        return found
+    return min(found, _Judge(replace(inputs, sign=-1), values, tol).findings(), key=_unexplained)
 
 
 def _unexplained(findings: list[Finding]) -> int:
@@ -58,34 +60,20 @@ def _unexplained(findings: list[Finding]) -> int:
 class _Judge:
     """One pass over the results, in the order of the stages."""
 
-    def __init__(self, inputs: Inputs, values: dict[str, Array], theta: Array, tol: float) -> None:
+    def __init__(self, inputs: Inputs, values: dict[str, Array], tol: float) -> None:
         self.inputs, self.values, self.tol = inputs, values, tol
         self.digits = _allowed.written_digits(values)
-        self.given: dict[str, Any] = {"theta": theta}  # what later stages are computed from
+        self.given: dict[str, Any] = {}  # what later stages are computed from
         self.earlier: dict[str, Finding] = {}
-        self.results = Results(inputs, self.given)
+        self.results = Results(inputs)
 
     def findings(self) -> list[Finding]:
         for name, value in self.values.items():
-            expected = self._expected(name, value)
-            finding = self.earlier[name] = self._judge(name, value, expected)
+            finding = self.earlier[name] = self._judge(name, value)
             if np.isfinite(value).all() and not (finding.unsure and self.digits):
-                self.given[name] = value if value.shape == expected.shape else value.T
-                self.results.known[name] = self.given[name]
+                transposed = name == "T" and value.shape != self.inputs.X.shape
+                self.results.known[name] = self.given[name] = value.T if transposed else value
         return list(self.earlier.values())
-
-    def _expected(self, name: str, value: Array) -> Array:
-        """Our value, or NaN if a wrong result of the user's has made it impossible."""
-        try:
-            expected: Array = self.results[name]
-            if not np.isnan(expected).any():
-                return expected
-            cause = "the numbers overflow"
-        except (ValueError, ArithmeticError) as error:
-            cause = str(error)
-        if all(finding.ok for finding in self.earlier.values()):
-            raise CaseError(f"{name} cannot be computed from these inputs: {cause}")
-        return np.full(value.shape, np.nan)
 
     def _compare(self, name: str, value: Array, expected: Array, results: Results) -> Finding:
         """Whether the value passes, with a remark if it does so beyond the allowed error."""
@@ -95,28 +83,38 @@ class _Judge:
             noise, wrong_gamma = _allowed.as_printed(name, self.given, results)
             allowed = max(allowed, min(30 * noise, wrong_gamma / 10))
         ok = error <= allowed
-        remark = "" if ok else _allowed.also_right(name, value, expected, results, self.tol)
-        equation = STAGES[name].equation
-        return Finding(name, ok or bool(remark), equation, error, where, remark, allowed)
+        why = "" if ok else _allowed.also_right(name, value, expected, results, self.tol)
+        return Finding(name, ok or bool(why), STAGES[name].equation, error, where, why, allowed)
 
-    def _judge(self, name: str, value: Array, expected: Array) -> Finding:
-        if np.isnan(expected).any():
+    def _judge(self, name: str, value: Array) -> Finding:
+        try:
+            if np.isnan(expected := self.results[name]).any():
+                raise ArithmeticError("the numbers overflow")
+        except (ValueError, ArithmeticError) as error:
+            if all(finding.ok for finding in self.earlier.values()):
+                raise CaseError(f"{name} cannot be computed from these inputs: {error}") from None
             hint = "it cannot be computed from your earlier results"
             return Finding(name, False, STAGES[name].equation, math.inf, "", hint)
         finding = self._compare(name, value, expected, self.results)
-        if name in RUNS and (finding.error > finding.allowed or value[expected == 0].any()):
-            passed = [finding] if finding.ok else []
-            for remark, code in simpler_line_searches().items():
-                theirs = Results(replace(self.inputs, code=code), self.given)
-                other = attempt(lambda _, results: results[name], theirs)
-                if other is not None and (found := self._compare(name, value, other, theirs)).ok:
-                    passed.append(replace(found, hint=remark))
-            finding = min(passed, key=lambda each: round(each.error, 7), default=finding)
-        return finding if finding.ok else self._explained(finding, value, expected)
-
-    def _explained(self, finding: Finding, value: Array, expected: Array) -> Finding:
-        name, allowed = finding.name, finding.allowed
+        allowed = finding.allowed
         found = Difference(name, value, expected, allowed, self.results, self.given, self.earlier)
+        if name in RUNS and (finding.error > allowed or value[expected == 0].any()):
+            passed = [finding] if finding.ok else []
+            for remark in TOLERATED:
+                theirs = found.mistaken([remark], most_steps=1000)
+                if (other := theirs.attempt(name)) is not None:
+                    if (again := self._compare(name, value, other, theirs)).ok:
+                        passed.append(replace(again, hint=remark))
+            finding = min(passed, key=lambda each: round(each.error, 7), default=finding)
+        if name in CLASSES and 0 < finding.error < math.inf:
+            row = np.flatnonzero(value != expected)[0]
+            yours, ours = (self.inputs.labels[int(A[row]) - 1] for A in (value, expected))
+            labels = f"row {row + 1} of X_new is {yours!a:.40}, where ours is {ours!a:.40}"
+            finding = replace(finding, _labels=labels)
+        return finding if finding.ok else self._explained(finding, found)
+
+    def _explained(self, finding: Finding, found: Difference) -> Finding:
+        value, expected, allowed = found.value, found.expected, found.allowed
         if carried_on := _hints.inherited(found):
             error, where = _largest_error(value, carried_on[1])
             return replace(finding, ok=True, error=error, place=where, hint=carried_on[0])

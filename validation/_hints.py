@@ -2,9 +2,8 @@
 
 import itertools
 import time
-from collections.abc import Sequence
+from collections.abc import Collection
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,12 +11,11 @@ import numpy as np
 import kos
 from kos import Array
 from validation._allowed import ITERATIVE, as_printed, size
-from validation._mistakes import USES_CKC, formula, misread_inputs
+from validation._mistakes import NUDGES, PRINTED_BOX, TOLERATED, USES_CKC, Mistaken, misread_inputs
 from validation._report import Finding
-from validation._stages import RUNS, STAGES, TUNING, Inputs, Results, algorithm_1, attempt, tuned
+from validation._stages import CLASSES, RUNS, STAGES, TUNING, Results
 
-SEARCH_SECONDS, SEARCH_STEPS = 5, 50  # for one result, and for one run of Algorithm 1
-MOST_CAUSES = 3  # numbers that more mistakes reproduce are evidence for none of them
+SEARCH_SECONDS, SEARCH_STEPS = 20, 200  # for one result, and for one run of Algorithm 1
 FACTOR, PAIR, ROUNDED = "a constant factor", "two at once", "rounded"  # beside the known mistakes
 IN_5 = " in (5)"  # ends a mistake in γ or ε that reaches a result only through our α
 TOO_FEW_DIGITS = "(5) as printed keeps too few digits for this K; solve it by eigenvalues"
@@ -42,19 +40,32 @@ class Difference:
 
     def wrong(self, names: list[str]) -> list[str]:
         """Those of these earlier results that were found to differ."""
-        failed = [finding for finding in self.earlier.values() if not finding.ok]
-        return [finding.name for finding in failed if finding.name in names and not finding.unsure]
+        return [f.name for f in self.earlier.values() if f.name in names and not (f.ok or f.unsure)]
+
+    def mistaken(self, causes: Collection[str], most_steps: int = SEARCH_STEPS) -> Mistaken:
+        """The results of a port that makes these mistakes together."""
+        inputs, known = self.results.inputs, self.results.known
+        if set(causes) & {*PRINTED_BOX, *TOLERATED}:  # these change the earlier runs too
+            known = {name: known[name] for name in known if name not in RUNS} | self.given
+        inputs = replace(inputs, max_iter=min(inputs.max_iter, most_steps))
+        for cause in sorted(causes, key=lambda cause: cause.endswith(IN_5)):
+            change = misread_inputs(self.name, inputs).get(cause.removesuffix(IN_5))
+            if change and cause.endswith(IN_5):
+                alpha = Results(inputs).at(self.given, **change).attempt("alpha")
+                known = self.given | {"alpha": alpha}
+            elif change:
+                inputs, known = replace(inputs, **change), self.given
+        return Mistaken(self.name, causes, inputs, known)
 
 
 def inherited(found: Difference) -> tuple[str, Any] | None:
     """A remark, and what the value equals, if it only carries on a mistake in K or CKC."""
     name, options = found.name, []
     if name in USES_CKC and found.wrong(["K", "CKC"]):
-        literal = partial(formula, name, lambda cause: False)
-        options.append(("follows from your CKC", attempt(literal, found.results)))
+        options.append(("follows from your CKC", found.mistaken([]).attempt(name)))
     if name in ("P", "T", "alpha_final") and found.wrong(["K"]):  # these call the kernel again
         for cause in found.earlier["K"]._causes:
-            options.append(("follows from the mistake in K", _mistaken_value(found, [cause])))
+            options.append(("follows from the mistake in K", found.mistaken([cause]).attempt(name)))
     return next((option for option in options if found.equals(option[1])), None)
 
 
@@ -67,20 +78,16 @@ def hint(found: Difference) -> tuple[str, tuple[str, ...]]:
         return "reproduced by: a transposed matrix", ("transposed",)
     if sources := found.wrong(STAGES[name].repeats):
         return f"may follow from your {sources[0]}; fix that first", ()
-    if name == "w_final":
-        found = replace(found, allowed=min(found.allowed, 1e-4))  # the same mistake, the same path
-        if remark := _on_our_path(found):
-            return remark, ()
-    if (name != "lambda_tuned" and size(value) <= found.allowed) or name.startswith("classes"):
-        return "", ()  # too many mistakes give zeros, or these classes
+    if name in ("w_final", "w_tuned"):  # the same mistake takes the same path
+        found = replace(found, allowed=min(found.allowed, 1e-4))
     try:
         causes = _search(found)
     except TimeoutError:
         return f"the search for a cause was given up after {SEARCH_SECONDS} s", ()
-    if not 0 < len(causes) <= MOST_CAUSES:
-        return "", ()
-    if name.endswith("_errors"):
-        return f"a guess, since counts can match by chance: {', or '.join(causes)}", ()
+    if not causes:
+        return _on_a_path(found) if name in ("w_final", "alpha_final", "w_tuned") else "", ()
+    if name.endswith("_errors") or name in CLASSES:
+        return f"a guess, since so few rows can match by chance: {', or '.join(causes)}", ()
     return f"reproduced by: {', or '.join(causes)}", tuple(dict.fromkeys(causes.values()))
 
 
@@ -91,13 +98,21 @@ def _search(found: Difference) -> dict[str, str]:
     def value_with(*causes: str) -> Array | None:
         if time.monotonic() > deadline:
             raise TimeoutError
-        return _mistaken_value(found, causes)
+        return found.mistaken(causes).attempt(found.name)
 
-    values = {cause: value_with(cause) for cause in _possible_mistakes(found)}
+    right = found.mistaken([])
+    right.attempt(found.name)  # it asks about each mistake of its own
+    own = [cause for cause in right.asked if cause not in TOLERATED]
+    values = {cause: value_with(cause) for cause in own + _misreadings(found)}
     causes = {cause: cause for cause, value in values.items() if found.equals(value)}
-    if found.name not in ITERATIVE and (factor := _constant_factor(found)):
+    if found.name == "lambda_tuned":  # at λ_max, rounding decides whether one step empties w
+        causes |= {a: a for a in PRINTED_BOX for b in NUDGES if found.equals(value_with(a, b))}
+    corner = found.name in ITERATIVE and np.isin(abs(found.value), [0, 1]).all()
+    if corner or size(found.value) <= found.allowed or len(causes) > 3:
+        return causes if causes.keys() & own else {}  # many wrong inputs lead to such numbers
+    if found.name not in [*ITERATIVE, *CLASSES] and (factor := _constant_factor(found)):
         causes[f"{FACTOR} of {factor:.6g}"] = FACTOR
-    if causes or found.name in [*ITERATIVE, *RUNS]:
+    if causes or found.name in [*ITERATIVE, *RUNS, *CLASSES, "sigma2_errors"]:
         return causes
     # Among so many pairs, only a match of six digits is evidence: in one entry, or in two together.
     if (found.allowed / size(found.value)) ** min(found.value.size, 2) > 1e-6:
@@ -107,45 +122,23 @@ def _search(found: Difference) -> dict[str, str]:
     return {f"{PAIR}: [{a}] and [{b}]": PAIR for a, b in pairs if found.equals(value_with(a, b))}
 
 
-def _possible_mistakes(found: Difference) -> list[str]:
-    """Each known mistake of this stage that the user's other results allow."""
-    name, inputs = found.name, found.results.inputs
-    causes: list[str] = []
-    attempt(partial(formula, name, causes.append), found.results)  # it asks about each of its own
-    in_a_corner = name in ITERATIVE and np.isin(abs(found.value), [0, 1]).all()
-    if in_a_corner or name in TUNING:  # many wrong inputs lead to one corner; tuning reads none
-        return causes
-    for cause, wrong in misread_inputs(inputs).items():
-        if not (name.endswith("_final") and _refuted(wrong, found)):
+def _misreadings(found: Difference) -> list[str]:
+    """The wrong inputs that the user's other results allow."""
+    name, causes = found.name, []
+    for cause, change in misread_inputs(name, found.results.inputs).items():
+        if not _refuted(cause, found):
             causes.append(cause)
-        in_5 = (wrong.gamma, wrong.eps) != (inputs.gamma, inputs.eps) and "alpha" not in found.given
+        in_5 = change.keys() & {"gamma", "eps"} and "alpha" not in found.given
         if in_5 and name in ("beta", "w_next", "objective", "lambda_max"):
             causes.append(cause + IN_5)
     return causes
 
 
-def _mistaken_value(found: Difference, causes: Sequence[str]) -> Array | None:
-    """The value that these mistakes give together."""
-    name, right = found.name, found.results.inputs
-    inputs, known = replace(right, max_iter=min(right.max_iter, SEARCH_STEPS)), found.results.known
-    wrong = STAGES[name].formula
-    for cause in sorted(causes, key=lambda cause: cause.endswith(IN_5)):
-        misread = misread_inputs(inputs)
-        if cause in misread:
-            inputs, known = misread[cause], found.given
-        elif cause.endswith(IN_5):
-            in_5 = Results(misread[cause.removesuffix(IN_5)], found.given)
-            known = found.given | {"alpha": attempt(STAGES["alpha"].formula, in_5)}
-        else:
-            wrong = partial(formula, name, lambda cause: cause in causes)
-    return attempt(wrong, Results(inputs, known))
-
-
-def _refuted(wrong: Inputs, found: Difference) -> bool:
-    """Whether these inputs would have changed a stage of the run that the user got right."""
-    for name in STAGES[found.name].repeats:
-        if name in found.earlier and name != "theta":
-            other = attempt(STAGES[name].formula, Results(wrong, found.given))
+def _refuted(cause: str, found: Difference) -> bool:
+    """Whether this misreading would have changed a stage of the run that the user got right."""
+    for name in STAGES[found.name].repeats if found.name.endswith("_final") else []:
+        if name in found.earlier:
+            other = replace(found, name=name).mistaken([cause]).attempt(name)
             leeway = 2 * max(found.earlier[name].allowed, found.earlier[name].error)
             if other is None or size(other - found.results[name]) > leeway:
                 return True
@@ -163,14 +156,17 @@ def _constant_factor(found: Difference) -> float | None:
     return factor if found.equals(factor * expected) else None
 
 
-def _on_our_path(found: Difference) -> str:
-    """Where Algorithm 1 got stuck. Any mistake that spoils a step can do that, so none is named."""
-    inputs = found.results.inputs
-    path: Any = algorithm_1(replace(inputs, max_iter=min(inputs.max_iter, 5))).path
-    for step, w in enumerate(path):
-        if found.equals(w):
-            where = f"our w after step {step}" if step else "still the start, w = 1"
-            return f"this is {where}: check your stopping test, and w_next with this as the input w"
+def _on_a_path(found: Difference) -> str:
+    """Where Algorithm 1 ended. Any mistake that spoils a step can do that, so none is named."""
+    run = found.mistaken([])
+    run = run.tuned(lam=float(run["lambda_tuned"])) if found.name == "w_tuned" else run
+    for search, how in [(run.inputs.line_search, ""), (False, " with no line search")]:
+        for step, w in enumerate(run.at(line_search=search, max_iter=20).algorithm_1().path):
+            where = f"our w after step {step}{how}" if step else "the start, w = 1"
+            if found.name != "alpha_final" and found.equals(w):
+                return f"this is {where}: check your stopping test (the printed one stops early)"
+            if found.name == "alpha_final" and found.equals(run.at(w=w).attempt("alpha")):
+                return f"this is (5) at {where}: solve it at the last w, unlike the printed box"
     return ""
 
 
@@ -186,13 +182,13 @@ def doubt(found: Difference) -> str:
     if size(value - found.expected) <= 1000 * noise:
         return TOO_FEW_DIGITS
     closed = name == "alpha_final" and "w_final" in found.given
-    if closed or not (name in RUNS or name.startswith("classes")):
+    if closed or not (name in RUNS or name in CLASSES):
         return ""  # what follows is for results that a little noise can send anywhere
     for earlier in found.earlier.values():
         if earlier.unsure and ROUNDED not in earlier._causes and earlier.name in repeats:
             return f"it rests on your {earlier.name}, which is unsure"
-    start = tuned(inputs, results) if name in TUNING else replace(inputs, w=np.ones(len(inputs.w)))
-    noise, wrong_gamma = as_printed("alpha", {}, Results(start))
+    start = results.tuned() if name in TUNING else results.at(w=np.ones(len(inputs.w)))
+    noise, wrong_gamma = as_printed("alpha", {}, start)
     return TOO_FEW_DIGITS if noise > wrong_gamma / 10 else ""
 
 
@@ -200,7 +196,7 @@ def _unconverged(found: Difference) -> bool:
     """Whether the value is close to the minimiser, or is one of the first sweeps towards it."""
     Q, beta, inputs = found.results["Q"], found.results["beta"], found.results.inputs
     w = inputs.w.copy()
-    for _ in range(20_000 // len(w)):
+    for _ in range(max(1000, 100_000 // len(w))):
         before = w
         w = kos.coordinate_descent(Q, beta, inputs.lam, w, max_sweeps=1)
         if found.equals(w):

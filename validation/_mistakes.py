@@ -3,9 +3,8 @@
 A formula asks `made(cause)` wherever a port may slip. Unless one was made, it is the right formula.
 """
 
-from collections.abc import Callable
+import importlib.util
 from dataclasses import replace
-from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -13,16 +12,29 @@ import numpy as np
 import kos
 from kos import Array
 from validation._allowed import equation_5
-from validation._stages import Inputs, K_new, Results, algorithm_1, gradient, the_best, tuning_rows
+from validation._stages import CLASSES, RUNS, TUNING, Inputs, Results, best_first
 
-Made = Callable[[str], Any]
 USES_CKC = ["alpha", "beta", "objective", "stabilization_gamma"]
 SIGNED_W = "w where w^2 belongs"
+NO_SEARCH = 'no line search, as printed (for w_final you may set "line_search": false)'
+SIGNED_STOP = "the printed stopping test, which ends at the first fall (take the absolute change)"
+PRINTED = "Algorithm 1 as printed, with no line search and the printed stopping test"
+AT_ZERO = "in a halved step, put a weight that would change sign at 0"
+HOPS = f"your line search lets a weight hop about 0: {AT_ZERO}"
+EARLY = (
+    "your line search stops early, or there is no line search: also halve a step that lowers (14) "
+    f"by more than tol, but not (13); and {AT_ZERO}"
+)
+ABOVE, BELOW = NUDGES = "up to rounding lam upwards", "up to rounding lam downwards"
+PRINTED_BOX = [NO_SEARCH, SIGNED_STOP, PRINTED]
+TOLERATED = [HOPS, EARLY, *NUDGES]  # these pass, and are the remark
 
 
-def misread_inputs(inputs: Inputs) -> dict[str, Inputs]:
+def misread_inputs(name: str, inputs: Inputs) -> dict[str, dict[str, Any]]:
     """Mistakes that amount to other inputs. They can occur at any stage that uses the input."""
     n, w = len(inputs.X), inputs.w
+    if name in TUNING:
+        return {"the input standardize is not followed": {"standardize": not inputs.standardize}}
     changes: dict[str, dict[str, Any]] = {
         "gamma where n gamma belongs": {"gamma": inputs.gamma / n},
         "n gamma where gamma belongs": {"gamma": inputs.gamma * n},
@@ -32,6 +44,8 @@ def misread_inputs(inputs: Inputs) -> dict[str, Inputs]:
         "|w| where w^2 belongs": {"w": np.sqrt(abs(w))},
         "w^2 where w belongs": {"w": w**2},
         "the weights are left out": {"w": np.ones(len(w))},
+        "the input max_iter is not followed": {"max_iter": 200},
+        'a line search, though "line_search" is false': {"line_search": True},
     }
     if isinstance(inputs.kernel, kos.Gaussian):
         s2 = inputs.kernel.sigma2
@@ -39,104 +53,174 @@ def misread_inputs(inputs: Inputs) -> dict[str, Inputs]:
         for hint, value in widths.items():
             if 0 < value < np.inf:
                 changes[f"{hint} in place of sigma2"] = {"kernel": kos.Gaussian(value)}
-    return {hint: replace(inputs, **change) for hint, change in changes.items()}
+    return changes
 
 
-def formula(name: str, made: Made, inputs: Inputs, results: Results) -> Any:
-    """The result of this name, with the mistakes that were made."""
-    if name in USES_CKC:  # kos.py always centres, so it cannot follow a user who does not
-        M = results["K" if made("missing centring: K where CKC belongs") else "CKC"]
-        return _from_CKC(name, made, M, inputs, results)
-    value = results[name]
-    C = np.copy if name in ("P", "T") and made("missing centring of alpha") else kos.center
-    match name:
-        case "theta":
-            if made("the classes are swapped"):
-                value = kos.optimal_scores(inputs.Y[:, ::-1])
-            return value * abs(value) if made("the square roots are left out") else value
-        case "K" if made(SIGNED_W):
-            return _signed_w(inputs, inputs.X)
-        case "CKC" if made("missing centring: this is K"):
-            return results["K"]
-        case "CKC" if made("missing centring on the right: this is CK"):
-            return kos.center(results["K"])
-        case "CKC" if made("missing centring on the left: this is KC"):
-            return kos.center(results["K"].T).T
-        case "P":
-            rows = _signed_w(inputs, inputs.X_new) if made(SIGNED_W) else K_new(inputs)
-            if not made("missing centring: the mean row of K is not subtracted"):
-                rows = rows - results["K"].mean(axis=0)
-            return rows @ C(results["alpha"])
-        case "T":
-            unweighted = made("the gradient uses the unweighted K, not K_w")
-            K = inputs.kernel(inputs.X, inputs.X) if unweighted else results["K"]
-            value = gradient(inputs, C(results["alpha"]), K)
-            if made("the factor 2w from differentiating w^2 is missing"):
-                return value / (2 * np.where(inputs.w == 0, 1, inputs.w))
-        case "Q" if made("missing centring: T'T/n"):
-            return results["T"].T @ results["T"] / len(inputs.X)
-        case "w_next" if made("w_k is kept where Q_kk = 0"):
-            return np.where(np.diag(results["Q"]), value, inputs.w)
-        case "w_final" if made("it stopped after one full step, as the printed Algorithm 1 does"):
-            return algorithm_1(replace(inputs, max_iter=1, line_search=False)).w
-        case "w_final" if made('there is no line search; if intended, set "line_search": false'):
-            return algorithm_1(replace(inputs, line_search=False)).w
-        case "X_scaled" if made("the variance divides by n - 1, not n"):
-            return value * (1 - 1 / len(inputs.X)) ** 0.5
-        case "sigma2_candidates":
-            X, first = tuning_rows(inputs, results), inputs.Y[:, 0] == 1
-            squares = np.array([((x - X[~first]) ** 2).sum(axis=1) for x in X[first]])
-            power = 0.5 if made("the distances are not squared") else 1
-            method: Any = "inverted_cdf" if made("quantiles without interpolation") else "linear"
-            method = "hazen" if made("quantiles of type 5, as in MATLAB, not R's 7") else method
-            return np.quantile(squares**power, [0.05, 0.1, 0.2, 0.3, 0.5], method=method)
-        case "sigma2_errors" | "lambda_errors" if made("the folds' error rates are averaged"):
-            return results.compute(name, code=SimpleNamespace(cross_validate=_mean_rates))
-        case "sigma2_tuned" if made("ties go to the smaller value"):
-            return the_best(results["sigma2_candidates"], results["sigma2_errors"]).min()
-        case "lambda_tuned" if made("ties go to the smaller value"):
-            return the_best(results["lambda_grid"], results["lambda_errors"]).min()
-        case "lambda_grid":
-            if made("the grid is geometric"):
-                value = np.geomspace(1e-10, 1, 20) * value[-1]
-            return value[::-1] if made("the grid is in decreasing order") else value
-    return value
+class Mistaken(Results):
+    """Results with mistakes in the stage `name`, and in each run of Algorithm 1 not `known`."""
 
+    def __init__(self, name: str, causes: Any, inputs: Inputs, known: dict[str, Any]) -> None:
+        super().__init__(inputs, {key: value for key, value in known.items() if key != name})
+        self.name, self.causes = name, causes
+        self.asked: dict[str, bool] = {}
+        if name in RUNS:  # a copy of kos.py, with our line search replaced
+            spec: Any = kos.__spec__
+            self.code = importlib.util.module_from_spec(spec)
+            spec.loader.exec_module(self.code)
+            self.code._line_search = self.line_search
 
-def _from_CKC(name: str, made: Made, M: Array, inputs: Inputs, results: Results) -> Any:
-    n = len(M)
-    if name == "alpha":
-        return np.linalg.solve(*equation_5(M, results))
-    if name == "stabilization_gamma":
-        t = n / (n - 2) * ((np.diag(M) ** 2).sum() / (M**2).sum() - 1 / n)
-        t = t if made("t is not clipped to [0, 1]") else np.clip(t, 0, 1)
-        return t if made("this is t, not t/(1 - t)") else t / (1 - t)
-    alpha = results["alpha"]
-    residual = results.y_theta - M @ alpha
-    if name == "beta":
-        T = results["T"]
-        CT = T if made("missing centring: T where CT belongs") else kos.center(T)
-        ridge = inputs.gamma if made("gamma where gamma/2 belongs") else inputs.gamma / 2
-        return CT.T @ ((residual + CT @ inputs.w) / n - ridge * alpha)
-    risk = 0 if made("the squared-error term is left out") else np.mean(residual**2)
-    ridge = inputs.gamma * alpha @ (M @ alpha + inputs.eps * alpha)
-    return risk + inputs.lam * abs(inputs.w).sum() + ridge
+    def made(self, cause: str) -> bool:
+        return self.asked.setdefault(cause, cause in self.causes)
 
+    def formula(self, name: str) -> Any:
+        made, inputs = self.made, self.inputs
+        if name != self.name:
+            return super().formula(name)
+        if name in USES_CKC:  # kos.py always centres, so it cannot follow a user who does not
+            uncentred = made("missing centring: K where CKC belongs")
+            return self.from_CKC(self["K" if uncentred else "CKC"])
+        if name in CLASSES:
+            fit, rule = self.classifier(name)
+            if name in TUNING and made("the new rows are not scaled"):
+                fit = fit.at(X_new=inputs.X_new)
+            if name in TUNING and made("the new rows are scaled by their own mean and deviation"):
+                fit = fit.at(X_new=self.at(X=inputs.X_new)["X_scaled"])
+            return self.classes(fit, rule)
+        C = np.copy if name in ("P", "T") and made("missing centring of alpha") else kos.center
+        match name:
+            case "theta":
+                theta = -self.theta()[::-1] if made("the classes are swapped") else self.theta()
+                return theta * abs(theta) if made("the square roots are left out") else theta
+            case "K" if made(SIGNED_W):
+                return self.signed_w(inputs.X)
+            case "CKC" if made("missing centring: this is K"):
+                return self["K"]
+            case "CKC" if made("missing centring on the right: this is CK"):
+                return kos.center(self["K"])
+            case "CKC" if made("missing centring on the left: this is KC"):
+                return kos.center(self["K"].T).T
+            case "P":
+                rows = self.signed_w(inputs.X_new) if made(SIGNED_W) else self.K_new()
+                if not made("missing centring: the mean row of K is not subtracted"):
+                    rows = rows - self["K"].mean(axis=0)
+                return rows @ C(self["alpha"])
+            case "T":
+                unweighted = made("the gradient uses the unweighted K, not K_w")
+                K = inputs.kernel(inputs.X, inputs.X) if unweighted else self["K"]
+                no_2w = made("the factor 2w from differentiating w^2 is missing") and inputs.w != 0
+                return self.gradient(C(self["alpha"]), K) / np.where(no_2w, 2 * inputs.w, 1)
+            case "Q" if made("missing centring: T'T/n"):
+                return self["T"].T @ self["T"] / len(inputs.X)
+            case "w_next" if made("w_k is kept where Q_kk = 0"):
+                return np.where(np.diag(self["Q"]), self.w_next(), inputs.w)
+            case "w_final" if made("Algorithm 1 starts from the input w, not from 1"):
+                return self.algorithm_1(inputs.w).w
+            case "X_scaled" if made("the variance divides by n - 1, not n"):
+                return self.X_scaled() * (1 - 1 / len(inputs.X)) ** 0.5
+            case "sigma2_candidates":
+                X, first = self.untuned().inputs.X, inputs.Y[:, 0] == 1
+                squares = np.array([((x - X[~first]) ** 2).sum(axis=1) for x in X[first]])
+                power = 0.5 if made("the distances are not squared") else 1
+                kind: Any = "inverted_cdf" if made("quantiles without interpolation") else "linear"
+                kind = "hazen" if made("quantiles of type 5, as in MATLAB, not R's 7") else kind
+                return np.quantile(squares**power, [0.05, 0.1, 0.2, 0.3, 0.5], method=kind)
+            case "sigma2_tuned" if made("ties go to the smaller value"):
+                return -best_first(-self["sigma2_candidates"], self["sigma2_errors"])[0]
+            case "lambda_grid":
+                w = inputs.w if made("it is taken at the input w") else np.ones(len(inputs.w))
+                eps = 0 if made("eps is left out") else kos.EPS
+                spaced: Any = np.geomspace if made("the grid is geometric") else np.linspace
+                grid = self.tuned().at(w=w, eps=eps)["lambda_max"] * spaced(1e-10, 1, 20)
+                return grid[::-1] if made("the grid is in decreasing order") else grid
+            case "lambda_tuned" if made("ties go to the smaller value"):
+                return -best_first(-self["lambda_grid"], self["lambda_errors"])[0]
+            case "lambda_tuned" if made("a lam that removes every feature is not passed over"):
+                return best_first(self["lambda_grid"], self["lambda_errors"])[0]
+        return super().formula(name)
 
-def _signed_w(inputs: Inputs, X: Array) -> Any:
-    """The kernel of X against the training rows, with w_k as the factor where w_k² belongs."""
-    if isinstance(inputs.kernel, kos.Gaussian):
-        return np.exp(-np.array([(x - inputs.X) ** 2 @ inputs.w for x in X]) / inputs.kernel.sigma2)
-    return inputs.kernel(X * inputs.w, inputs.X)
+    def from_CKC(self, M: Array) -> Any:
+        made, inputs, n = self.made, self.inputs, len(M)
+        if self.name == "alpha":
+            return np.linalg.solve(*equation_5(M, self))
+        if self.name == "stabilization_gamma":
+            t = n / (n - 2) * ((np.diag(M) ** 2).sum() / (M**2).sum() - 1 / n)
+            t = t if made("t is not clipped to [0, 1]") else np.clip(t, 0, 1)
+            return t if made("this is t, not t/(1 - t)") else t / (1 - t)
+        alpha = self["alpha"]
+        residual = self.y_theta() - M @ alpha
+        if self.name == "beta":
+            T = self["T"]
+            CT = T if made("missing centring: T where CT belongs") else kos.center(T)
+            ridge = inputs.gamma if made("gamma where gamma/2 belongs") else inputs.gamma / 2
+            return CT.T @ ((residual + CT @ inputs.w) / n - ridge * alpha)
+        risk = 0 if made("the squared-error term is left out") else np.mean(residual**2)
+        ridge = inputs.gamma * alpha @ (M @ alpha + inputs.eps * alpha)
+        return risk + inputs.lam * abs(inputs.w).sum() + ridge
 
+    def algorithm_1(self, w0: Array | None = None) -> Any:
+        no_search, signed, printed = map(self.made, PRINTED_BOX)
+        lam = self.inputs.lam * (1 + 1e-7 * (self.made(ABOVE) - self.made(BELOW)))
+        at = self.at(lam=lam, line_search=self.inputs.line_search and not (no_search or printed))
+        run = Results.algorithm_1(at, w0)
+        falls = np.diff(run.objectives) < self.inputs.tol
+        stops = (signed or printed) and falls.any()
+        return replace(run, w=run.path[falls.argmax() + 1]) if stops else run
 
-def _mean_rates(
-    X: Array, Y: Array, folds: Array, kernel: Any, gamma: float, grid: Any = None, *, rule: str
-) -> Any:
-    """In place of `kos.cross_validate`: the mean of the folds' error rates."""
-    y, scores = Y[:, 1], []
-    for lam in [0] if grid is None else grid:
-        model = kos.SparseKOS(kernel, gamma, lam, grid is not None, standardize=False, rule=rule)
-        tests = [folds == fold for fold in np.unique(folds)]
-        scores.append([model.fit(X[~test], y[~test]).score(X[test], y[test]) for test in tests])
-    return (1 - np.mean(scores, axis=1),)
+    def own_gamma(self) -> float:
+        if self.made("gamma is not kept within [0.1/n, 1e6]"):
+            return max(float(self["stabilization_gamma"]), 1e-9)
+        return super().own_gamma()
+
+    def errors(self, grid: Any) -> Array:
+        made, rule, rates, sizes = self.made, self.inputs.rule, [], []
+        for fold, truth in self.folds():
+            if made("eps in the folds, where it should be 0"):
+                fold = fold.at(eps=kos.EPS)
+            if made("each fold is scaled by its own training rows"):
+                fold = fold.at(X=fold["X_scaled"], X_new=fold.scaled(fold.inputs.X_new))
+            if grid is None and made("the candidates are computed again in each fold"):
+                A, B = (kos.sigma2_candidates(at.inputs.X, at.inputs.Y) for at in (self, fold))
+                fold = fold.at(kernel=kos.Gaussian(B[abs(A - fold.inputs.kernel.sigma2).argmin()]))
+            if made("gamma is chosen again in each fold"):
+                fold = fold.at(gamma=fold.own_gamma())
+            if made("in a fold, n gamma has the n of all rows"):
+                fold = fold.at(gamma=fold.inputs.gamma * len(self.inputs.X) / len(fold.inputs.X))
+            w, wrong = fold.inputs.w, []
+            for lam in [None] if grid is None else grid:
+                if lam is not None:
+                    warm = made("a run starts from the last lam's weights, not from 1")
+                    w = fold.at(lam=lam).algorithm_1(w if warm else None).w
+                wrong.append(np.mean(self.classes(fold.at(w=w), rule) != truth))
+            rates.append(wrong)
+            sizes.append(1 if made("the folds' error rates are averaged") else len(truth))
+        return np.average(rates, axis=0, weights=sizes)
+
+    def line_search(self, move_to: Any, w: Array, w_full: Array, *at_w: Any) -> float:
+        obj, T, Q, beta, lam, tol = at_w
+        halved = T.any(axis=0) | self.made("a weight whose column of T is zero is halved too")
+        early, hops = self.made(EARLY), self.made(EARLY) or self.made(HOPS)
+        for halvings in range(20):
+            w_try = w_full + halved * (w - w_full) * (1 - 0.5**halvings)
+            if (halvings or self.made("the full step stops at 0 too")) and not hops:
+                w_try = np.where(w_try * w < 0, 0.0, w_try)
+            new_obj = move_to(w_try)
+            before, after = (kos.weight_objective(Q, beta, lam, v) for v in (w, w_try))
+            if new_obj <= obj and (early or not obj - new_obj <= tol < before - after):
+                return new_obj
+        return move_to(w)
+
+    def classes(self, fit: Results, rule: str) -> Any:
+        if self.made(f"the other rule in place of {rule}"):
+            rule = "centroid" if rule == "lda" else "lda"
+        odds = fit.log_odds(rule)
+        for divisor, more in [("n", 2), ("n - 1", 1)]:
+            if self.made(f"LDA's variance divides by {divisor}, not n - 2") and rule == "lda":
+                odds = odds + fit.log_odds("centroid") * more / max(len(fit.inputs.X) - 2, 1)
+        return np.where(odds >= 0 if self.made("a tie goes to class 2") else odds > 0, 2, 1)
+
+    def signed_w(self, X: Array) -> Any:
+        """The kernel of X against the training rows, with w_k as the factor where w_k² belongs."""
+        kernel, Z, w = self.inputs.kernel, self.inputs.X, self.inputs.w
+        if isinstance(kernel, kos.Gaussian):
+            return np.exp(-np.array([(x - Z) ** 2 @ w for x in X]) / kernel.sigma2)
+        return kernel(X * w, Z)

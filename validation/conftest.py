@@ -5,6 +5,7 @@ import pickle
 import pytest
 
 import kos
+from validation import _hints
 
 DONE = {}
 
@@ -20,3 +21,8 @@ def cross_validate_each_problem_once(monkeypatch):
         return tuple(result.copy() for result in DONE[key])
 
     monkeypatch.setattr(kos, "cross_validate", remembered)
+
+
+@pytest.fixture(autouse=True)
+def no_hint_depends_on_the_machines_speed(monkeypatch):
+    monkeypatch.setattr(_hints, "SEARCH_SECONDS", 3600)

@@ -1,11 +1,12 @@
 """A port with planted mistakes: each must be blamed on its own stage, with the right hint."""
 
+import itertools
 from pathlib import Path
 
 import numpy as np
 import pytest
 
-from validation import check, load
+from validation import _hints, check, load
 
 HERE = Path(__file__).parent
 
@@ -159,7 +160,7 @@ def test_final_weights_have_the_tolerance_of_an_iteration():
     w = np.array(results["w_final"])
     assert not blamed(inputs, {"w_final": -0.999 * w})
     assert list(blamed(inputs, {"w_final": 0.9 * w})) == ["w_final"]
-    assert "after one full step" in blamed(inputs, {"w_final": results["w_next"]})["w_final"]
+    assert "Algorithm 1 as printed" in blamed(inputs, {"w_final": results["w_next"]})["w_final"]
 
 
 def test_biclassify_differs_in_four_stages_and_each_is_explained():
@@ -210,7 +211,7 @@ def standardised_by_n_minus_1(inputs):
     "name, key, mistake, hint",
     [
         ("start-here", "theta", lambda i, r: [10 / 5, -5 / 10], "square roots"),
-        ("start-here", "w_final", lambda i, r: [1, 1, 1], "still the start"),
+        ("start-here", "w_final", lambda i, r: [1, 1, 1], "the start, w = 1"),
         ("start-here", "classes_lda", lambda i, r: r["classes_centroid"], ""),
         ("constant-column", "w_next", lambda i, r: [*r["w_next"][:4], 1], "kept where Q_kk = 0"),
         ("constant-column", "w_final", lambda i, r: (1 + np.array(r["w_next"])) / 2, ""),
@@ -224,9 +225,12 @@ def standardised_by_n_minus_1(inputs):
         ("tuning", "classes_tuned", lambda i, r: [2, *r["classes_tuned"][1:]], ""),
     ],
 )
-def test_each_case_catches_what_it_is_for(name, key, mistake, hint):
+def test_each_case_catches_what_it_is_for(name, key, mistake, hint, monkeypatch):
     case = load(HERE / f"cases/{name}.json")
-    wrong = blamed(case["inputs"], {key: mistake(case["inputs"], case["results"])})
+    if not hint:
+        monkeypatch.setattr(_hints, "SEARCH_SECONDS", -1)
+    earlier = dict(itertools.takewhile(lambda item: item[0] != key, case["results"].items()))
+    wrong = blamed(case["inputs"], earlier | {key: mistake(case["inputs"], case["results"])})
     assert list(wrong) == [key] and hint in wrong[key]
 
 

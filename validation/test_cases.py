@@ -5,6 +5,8 @@ import pytest
 
 import kos
 from validation import check, load, make_cases
+from validation._mistakes import Mistaken
+from validation._read import parse
 
 FILES = sorted(make_cases.FOLDER.glob("*.json"))
 each_case = pytest.mark.parametrize("path", FILES, ids=lambda path: path.stem)
@@ -136,3 +138,21 @@ def test_the_keys_of_section_5_are_what_the_classifier_does(changes):
         del inputs[unused]
     report = check({"inputs": inputs, "results": results})
     assert report.ok and not any(finding.hint for finding in report.findings)
+
+
+@pytest.mark.filterwarnings("ignore:every feature was removed")
+@pytest.mark.parametrize("name", ["next-best-lambda", "only-noise", "new-rows", "two-clusters"])
+def test_the_classifier_passes_over_the_same_lambdas_as_the_cases(name):
+    inputs, results = (load(make_cases.FOLDER / f"{name}.json")[k] for k in ("inputs", "results"))
+    model = kos.SparseKOS(standardize=inputs.get("standardize", False))
+    model.fit(inputs["X"], inputs["y"], inputs["folds"])
+    assert model.lam_ == pytest.approx(results["lambda_tuned"], rel=1e-9)
+
+
+@each_case
+def test_with_no_mistake_made_the_mistaken_formulas_give_the_cases(path):
+    inputs, results = parse(load(path))
+    for name, value in results.items():
+        if (path.stem, name) != ("no-weights", "stabilization_gamma"):  # its t is 0/0
+            found = Mistaken(name, [], inputs, results)[name]
+            np.testing.assert_allclose(found, value, 1e-6, 1e-7, err_msg=name)

@@ -7,6 +7,7 @@ import pytest
 
 import kos
 from validation import _hints, check, load
+from validation._mistakes import TOLERATED, Mistaken
 from validation.test_blame import blamed, port
 
 CASES = Path(__file__).parent / "cases"
@@ -128,6 +129,18 @@ def test_a_descent_that_stopped_early_is_called_so():
     assert not findings(inputs, {"w_next": 0.9 * early})["w_next"].unsure
 
 
+@pytest.mark.parametrize("sweeps", [1000, 1500])
+def test_a_descent_that_is_capped_with_more_features_than_rows_is_called_so(sweeps):
+    X, w = np.random.default_rng(0).normal(size=(6, 20)), np.ones(20)
+    inputs = dict(X=X, X_new=X, y=[1, 2] * 3, w=w.copy(), sigma2=10, gamma=1e-4, lam=1e-6, eps=0)
+    Q, beta = (port(inputs)[name] for name in ("Q", "beta"))
+    for k in list(range(20)) * sweeps:
+        pull = beta[k] - Q[k] @ w + Q[k, k] * w[k]
+        w[k] = np.sign(pull) * min(max(abs(pull) - 1e-6 / 2, 0) / Q[k, k], 1)
+    found = findings(inputs, {"w_next": w})["w_next"]
+    assert found.error > 0.01 and found.unsure and "not converged" in found.hint
+
+
 def test_a_line_search_that_only_forbids_a_rise_passes_with_a_remark():
     inputs, results = case("level-step")
     assert results["w_next"] == [1, -1, 1] and results["w_final"] == [1, 0, 1]
@@ -158,12 +171,26 @@ def test_a_cause_for_w_final_is_not_offered_if_an_earlier_result_refutes_it():
 
 def test_no_cause_is_offered_for_weights_that_many_mistakes_give():
     inputs, results = case("start-here")
-    assert run(inputs, gamma=15).w.tolist() == [0, 0, 0]
-    for w in ([0, 0, 0], [1, 1, 0]):
-        assert blamed(inputs, {"w_final": w}) == {"w_final": ""}
-    for step, remark in [(0, "still the start"), (2, "our w after step 2")]:
+    assert blamed(inputs, {"w_final": [1, 1, 0]}) == {"w_final": ""}
+    for step, remark in [(0, "the start, w = 1"), (2, "our w after step 2")]:
         hint = blamed(inputs, {"w_final": run(inputs).path[step]})["w_final"]
         assert remark in hint and "reproduced" not in hint
+
+
+def test_zero_weights_get_every_cause_that_the_other_results_allow():
+    inputs, results = case("start-here")
+    assert run(inputs, gamma=15).w.tolist() == [0, 0, 0]
+    alone = blamed(inputs, {"w_final": [0, 0, 0]})["w_final"]
+    assert "no line search" in alone and "n gamma where gamma belongs" in alone
+    earlier = {name: results[name] for name in ("alpha", "w_next")}
+    hint = blamed(inputs, earlier | {"w_final": [0, 0, 0]})["w_final"]
+    assert "no line search" in hint and ", or " not in hint
+
+
+def test_the_alpha_of_the_step_before_is_called_so():
+    inputs, results = case("constant-column")  # one step, from the input w
+    hint = blamed(inputs, results | {"alpha_final": results["alpha"]})["alpha_final"]
+    assert "(5) at" in hint and "solve it at the last w" in hint
 
 
 def test_w_final_is_said_to_follow_from_an_earlier_mistake_that_it_repeats():
@@ -188,15 +215,14 @@ def test_a_tuned_lambda_of_zero_is_a_difference_and_no_crash():
 def test_the_search_for_a_cause_is_bounded(monkeypatch):
     inputs, _ = case("start-here")
     inputs |= {"max_iter": 1000, "tol": 0}
-    caps, real = [], kos.sparse_kos
+    caps, real = [], Mistaken.algorithm_1
 
-    def counted(*arguments, max_iter, **options):
-        solution = real(*arguments, max_iter=max_iter, **options)
-        caps.append(len(solution.objectives) - 1)
-        return solution
+    def counted(self, *start):
+        caps.append(self.inputs.max_iter)
+        return real(self, *start)
 
-    monkeypatch.setattr(kos, "sparse_kos", counted)
+    monkeypatch.setattr(Mistaken, "algorithm_1", counted)
     assert blamed(inputs, {"w_final": [0.3] * 3}) == {"w_final": ""}
-    assert len(caps) > 10 and max(caps) <= 50
+    assert len(caps) > 15 and max(caps[len(TOLERATED) :]) <= 200
     monkeypatch.setattr(_hints, "SEARCH_SECONDS", -1)
     assert "given up" in blamed(inputs, {"w_final": [0.3] * 3})["w_final"]

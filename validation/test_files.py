@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+import kos
 from validation import CaseError, _json, load
 from validation.__main__ import main
 
@@ -117,6 +118,47 @@ def test_files_and_folders_in_one_call_get_one_verdict_and_the_worst_status(tmp_
     assert status == 1 and line.startswith("FAIL: 41 of 42") and line.endswith("bad.json.")
     status, line = verdict("none.json", "good")
     assert status == 2 and line.startswith("INCOMPLETE") and "1 more cannot be used" in line
+
+
+def test_among_several_files_one_that_passes_gets_one_line_and_its_remarks(tmp_path, capsys):
+    (tmp_path / "a.json").write_text(TEXT)
+    flipped = np.negative(json.loads(TEXT)["results"]["w_final"]).tolist()
+    (tmp_path / "b.json").write_text(json.dumps(changed("results", w_final=flipped)))
+    assert main([str(tmp_path)]) == 0
+    assert capsys.readouterr().out.splitlines() == [
+        f"{tmp_path / 'a.json'}: all 14 agree",
+        f"{tmp_path / 'b.json'}: all 14 agree",
+        "  w_final: up to signs",
+        "PASS: 28 of 28 results agree in 2 files.",
+    ]
+
+
+def test_the_verdict_starts_with_the_earliest_stage_of_any_file(tmp_path, capsys):
+    (tmp_path / "a.json").write_text(json.dumps(changed("results", objective=7)))
+    (tmp_path / "b.json").write_text(json.dumps(changed("results", P=[7, 8, 9])))
+    assert main([str(tmp_path)]) == 1
+    assert capsys.readouterr().out.endswith(f"Start with P in {tmp_path / 'b.json'}.\n")
+
+
+def test_a_wrong_class_prints_its_row_and_both_labels(run):
+    case = load(HERE / "cases/start-here.json")
+    names, classes = np.array(["", "ill", "well"]), np.array(case["results"]["classes_lda"])
+    ours, classes[2] = names[classes[2]], 3 - classes[2]
+    case["inputs"]["y"] = names[case["inputs"]["y"]].tolist()
+    case["results"] = {"theta": case["results"]["theta"], "classes_lda": names[classes].tolist()}
+    code, out, _ = run(case)
+    assert code == 1 and f"row 3 of X_new is '{names[classes[2]]}', where ours is '{ours}'" in out
+    assert "1.0e+00" not in out
+
+
+def test_an_unsure_verdict_gives_its_own_cause(run):
+    case = json.loads(TEXT)
+    Q, beta, w = case["results"]["Q"], case["results"]["beta"], case["inputs"]["w"]
+    one_sweep = kos.coordinate_descent(Q, beta, 0.02, w, max_sweeps=1).tolist()
+    code, out, _ = run(changed("results", w_next=one_sweep))
+    verdict = out.splitlines()[-1]
+    assert code == 1 and verdict.startswith("UNSURE") and "not converged" in verdict
+    assert "digits" not in verdict
 
 
 @pytest.mark.parametrize("module, step", [(json, "loads"), (_json, "numbers")])

@@ -6,17 +6,17 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from validation import _hints, check, load
+from validation import check, load
 from validation._stages import STAGES, TUNING
 
 CASES = Path(__file__).parent / "cases"
 
 
 class Port:
-    """Right, unless `mistake` names a rule to break. It solves (5) as printed."""
+    """Right, unless `mistake` names rules to break. It solves (5) as printed."""
 
-    def __init__(self, inputs, mistake="", solve=np.linalg.solve):
-        self.mistake, self.solve = mistake, solve
+    def __init__(self, inputs, mistake="", solve=np.linalg.solve, ulps=0):
+        self.mistake, self.solve, self.ulps = mistake.split(), solve, ulps
         defaults = dict(
             kernel="gaussian", eps=1e-5, line_search=True,
             tol=self.rule(1e-5, default_tol=1e-3), max_iter=self.rule(200, default_max_iter=3),
@@ -28,7 +28,7 @@ class Port:
         self.y, self.folds = np.array(self.y), np.array(inputs.get("folds"))
 
     def rule(self, right, **wrong):
-        return wrong.get(self.mistake, right)
+        return next((wrong[each] for each in self.mistake if each in wrong), right)
 
     def gram(self, A, B, sigma2):
         if self.kernel == "gaussian":
@@ -84,7 +84,8 @@ class Port:
                 fall = now["objective"] - new["objective"]
                 old_14, new_14 = (u @ Q @ u / 2 - beta @ u + lam / 2 * abs(u).sum() for u in (w, v))
                 level = self.rule(fall <= tol < old_14 - new_14, only_on_a_rise=False)
-                if not (self.rule(search, always_searches=True) and (fall < 0 or level)):
+                searches = self.rule(search, always_searches=True, no_line_search=False)
+                if not (searches and (fall < 0 or level)):
                     break
                 unclipped = back + (unclipped - back) / self.rule(2, thirds_the_step=3)
             else:
@@ -107,7 +108,7 @@ class Port:
         mu = np.array([own[y == 1].mean(), own[y == 2].mean()])
         divisor = self.rule(n - 2, variance_over_n=n, variance_over_n_minus_1=n - 1)
         variance = max(((own - mu[y - 1]) ** 2).sum() / divisor, 1e-12 * np.ptp(mu) ** 2)
-        if self.mistake == "variance_0_says_larger" and variance < 1e-10 * np.ptp(mu) ** 2:
+        if "variance_0_says_larger" in self.mistake and variance < 1e-10 * np.ptp(mu) ** 2:
             variance = 1e9
         merit = (rule == "lda") * np.log(sizes) - (P[:, None] - mu) ** 2 / (2 * variance)
         return P, 1 + merit.argmax(axis=1)
@@ -155,13 +156,13 @@ class Port:
         wrong, kept, eps = [], False, self.rule(0, eps_in_folds=1e-5)
         for fold in np.unique(self.folds):
             out = self.folds == fold
-            rows = self.scaled(X, X[~out]) if self.mistake == "scales_each_fold" else X
+            rows = self.scaled(X, X[~out]) if "scales_each_fold" in self.mistake else X
             A, y, w = rows[~out], self.y[~out], np.ones(X.shape[1])
-            if lam is None and self.mistake == "candidates_of_each_fold":
+            if lam is None and "candidates_of_each_fold" in self.mistake:
                 sigma2 = self.candidates(A, y)[index]
-            if self.mistake == "gamma_of_each_fold":
+            if "gamma_of_each_fold" in self.mistake:
                 gamma = self.own_gamma(A, sigma2)
-            if lam is not None and self.mistake == "grid_of_each_fold":
+            if lam is not None and "grid_of_each_fold" in self.mistake:
                 lam = index / 19 * self.fit(A, y, w, sigma2, gamma, 0, 1e-5)["lambda_max"]
             if lam is not None:
                 start = self.rule(w, warm_starts=self.last.get(fold, w))
@@ -194,7 +195,7 @@ class Port:
         yield "gamma_tuned", (gamma := self.own_gamma(X, sigma2))
         eps = self.rule(1e-5, no_eps_on_all_rows=0)
         top = self.fit(X, y, self.rule(ones, grid_at_w=self.w), sigma2, gamma, 0, eps)["lambda_max"]
-        yield "lambda_grid", (grid := np.linspace(1e-10 * top, top, 20))
+        yield "lambda_grid", (grid := np.linspace(1e-10 * top, top, 20) * (1 + self.ulps / 2**52))
         runs = [self.cross_validated(X, sigma2, gamma, lam, rule, i) for i, lam in enumerate(grid)]
         errors, kept = np.transpose(runs)
         yield "lambda_errors", errors
@@ -208,19 +209,23 @@ class Port:
         yield "classes_tuned", self.classes(X, y, X_new, w, sigma2, gamma, eps, rule)[1]
 
 
-def judged(inputs, names, last=None, **how):
-    """The findings on those of the port's results that are named, up to `last`."""
-    port, results = Port(inputs, **how), {}
+def computed(inputs, names, last=None, **how):
+    """Those of the port's results that are named, up to `last`."""
+    port = Port(inputs, **how)
     with np.errstate(all="ignore"):
-        if last not in TUNING:
-            results = port.at_w()
+        results = port.at_w()
         if "folds" in inputs and last in (None, *TUNING):
             for name, value in port.tuned():
                 results[name] = value
                 if name == last:
                     break
-    results = {name: value for name, value in results.items() if name in names}
-    return check({"inputs": inputs, "results": results}).findings
+    if last in TUNING:  # θ shows which class the port takes first
+        results = {name: results[name] for name in results if name in ("theta", *TUNING)}
+    return {name: value for name, value in results.items() if name in names}
+
+
+def judged(inputs, names, last=None, **how):
+    return check({"inputs": inputs, "results": computed(inputs, names, last, **how)}).findings
 
 
 def on_case(name, last=None, **how):
@@ -286,11 +291,62 @@ MISTAKES = [
 ]
 
 
+CAUSES = {  # words of the hint -> the mistakes that must hear them. No other may hear a cause.
+    "after step": "two_tries default_tol default_max_iter",
+    "kept where Q_kk = 0": "keeps_idle_weight",
+    "column of T is zero": "halves_idle_weight",
+    "max_iter is not followed": "no_cap",
+    "the full step stops at 0": "clips_the_full_step",
+    "the printed stopping test": "signed_change",
+    "starts from the input w": "starts_from_w",
+    "t is not clipped": "t_not_clipped",
+    "divides by n,": "variance_over_n",
+    "divides by n - 1": "variance_over_n_minus_1 deviation_over_n_minus_1",
+    "a line search, though": "always_searches",
+    "gamma is not kept within": "gamma_not_lowered search_does_not_clip gamma_not_raised",
+    "as in MATLAB": "matlab_quantiles",
+    "rates are averaged": "averages_rates",
+    "candidates are computed again": "candidates_of_each_fold",
+    "gamma is chosen again": "gamma_of_each_fold",
+    "the other rule": "default_rule search_by_centroid search_by_lda",
+    "the n of all rows": "n_of_all_rows",
+    "each fold is scaled": "scales_each_fold",
+    "ties go to the smaller": "narrower_on_ties smaller_on_ties",
+    "taken at the input w": "grid_at_w",
+    "eps is left out": "no_eps_on_all_rows",
+    "the last lam's weights": "warm_starts",
+    "a tie goes to class 2": "ties_to_class_2",
+    "new rows are not scaled": "new_rows_not_scaled",
+    "by their own mean": "new_rows_scale_themselves",
+    "is not passed over": "no_next_best",
+    "standardize is not followed": "default_standardize",
+    "eps in the folds": "eps_in_folds",
+}
+
+
 @pytest.mark.parametrize("mistake, case, stage", MISTAKES)
-def test_a_broken_rule_fails_at_its_own_stage(mistake, case, stage, monkeypatch):
-    monkeypatch.setattr(_hints, "SEARCH_SECONDS", -1)  # no hint is needed
+def test_a_broken_rule_fails_at_its_own_stage_and_hears_no_wrong_cause(mistake, case, stage):
     first = next(f for f in on_case(case, stage, mistake=mistake) if not f.ok)
     assert first.name == stage and not first.unsure
+    words = [words for words, mistakes in CAUSES.items() if mistake in mistakes.split()]
+    assert words[0] in first.hint if words else first.hint in ("", "it holds NaN or infinity")
+
+
+def test_eps_in_the_folds_is_not_taken_for_averaged_rates():
+    hint = on_case("small-polynomial", "lambda_errors", mistake="eps_in_folds")[-1].hint
+    assert hint.startswith("a guess") and "averaged" not in hint
+
+
+DIFFER = "across-zero algorithm-1 constant-column new-rows repeated-rows start-here two-clusters"
+
+
+@pytest.mark.parametrize("name", sorted(path.stem for path in CASES.glob("*.json")))
+@pytest.mark.parametrize("mistake", ["no_line_search", "no_line_search signed_change"])
+def test_a_port_of_the_printed_box_hears_so_wherever_it_differs(name, mistake):
+    hints = [f.hint for f in on_case(name, mistake=mistake) if not f.ok]
+    assert hints or name not in DIFFER.split()
+    assert all("no line search" in hint or "may follow from" in hint for hint in hints)
+    assert not hints or "no line search" in hints[0] and "check your stopping" not in hints[0]
 
 
 @pytest.mark.parametrize("mistake, case, remark", [
@@ -309,13 +365,6 @@ def test_a_weight_left_near_zero_gets_the_remark_though_it_is_within_the_allowed
     inputs = dict(X=X, X_new=X, y=y, w=np.ones(3), sigma2=2, gamma=0.2, lam=0.002)
     (found,) = judged(inputs, ["w_final"], mistake="crosses_zero")
     assert found.ok and "hop about 0" in found.hint
-
-
-def test_a_match_of_error_counts_is_offered_only_as_a_guess():
-    hint = on_case("tuning", "sigma2_errors", mistake="averages_rates")[-1].hint
-    assert hint.startswith("a guess") and "averaged" in hint
-    for mistake in CAUGHT["tuning"]["sigma2_errors"].split():
-        assert "reproduced" not in on_case("tuning", "sigma2_errors", mistake=mistake)[-1].hint
 
 
 def unscaled(seed):

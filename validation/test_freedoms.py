@@ -1,0 +1,83 @@
+"""A port may take either class first, give θ either sign, and round in its own way."""
+
+import numpy as np
+import pytest
+from hypothesis import assume, given, settings
+from hypothesis import strategies as st
+
+from test_kos import seeded
+from validation import check, load
+from validation._stages import STAGES, TUNING
+from validation.test_rules import CASES, computed
+
+NAMES = sorted(path.stem for path in CASES.glob("*.json"))
+
+
+def free_port(inputs, names, other_first=False, sign=1, ulps=0):
+    """The results of the independent port, written with 15 digits."""
+    y = 3 - np.array(inputs["y"]) if other_first else inputs["y"]
+    results = computed(inputs | {"y": y}, names, ulps=ulps)
+    for name, value in results.items():
+        if name.startswith("classes"):
+            results[name] = 3 - value if other_first else value
+        elif name in ("theta", "alpha", "P", "T", "alpha_final"):
+            results[name] = sign * np.vectorize(lambda x: float(f"{x:.15g}"))(value)
+        elif not ulps:
+            results[name] = np.vectorize(lambda x: float(f"{x:.15g}"))(value)
+    return results
+
+
+def accused(inputs, results):
+    return [str(f) for f in check({"inputs": inputs, "results": results}).findings if not f.ok]
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_the_other_class_first_passes_on_every_case_with_either_sign(name):
+    case = load(CASES / f"{name}.json")
+    results = free_port(case["inputs"], case["results"], other_first=True)
+    assert not accused(case["inputs"], results)
+    del results["theta"]
+    signed = {key: -results[key] for key in ("alpha", "P", "T", "alpha_final")}
+    assert not accused(case["inputs"], results | signed)
+
+
+def test_the_other_class_first_passes_from_theta_alone():
+    inputs = load(CASES / "start-here.json")["inputs"]
+    assert not accused(inputs, {"theta": [0.5**0.5, -(2**0.5)]})
+
+
+@pytest.mark.parametrize("ulps", [-1000, -1, 1, 1000])
+@pytest.mark.parametrize("names", [TUNING, ["lambda_tuned"], ["w_tuned"]], ids=len)
+def test_a_grid_that_ends_a_little_off_lambda_max_passes(names, ulps):
+    inputs = load(CASES / "no-weights.json")["inputs"]
+    assert not accused(inputs, free_port(inputs, names, ulps=ulps))
+
+
+def fresh_inputs(seed):
+    """8 to 12 rows, in classes that are often of equal size, with three folds."""
+    rng = np.random.default_rng(seed)
+    n, p = 2 * rng.integers(4, 7), rng.integers(1, 4)
+    y = 1 + (np.arange(n) < rng.choice([n // 2, 3]))
+    X = rng.normal(size=(n + 3, p))
+    X[:n, 0] += rng.choice([0, 2]) * y
+    kernel = {"sigma2": 2} if rng.random() < 0.8 else {"kernel": "polynomial", "degree": 2}
+    return dict(
+        X=X[:n], X_new=X[n:], y=y, w=rng.uniform(-1, 1, p), folds=np.arange(n) % 3, **kernel,
+        gamma=10 ** rng.uniform(-1, 0), lam=10 ** rng.uniform(-3, -1),
+        standardize=bool(rng.integers(2)), rule=str(rng.choice(["lda", "centroid"])),
+    )  # fmt: skip
+
+
+@settings(seeded, max_examples=max(seeded.max_examples // 10, 10))
+@given(
+    inputs=st.integers(0, 10**6).map(fresh_inputs),
+    left_out=st.sets(st.sampled_from(list(STAGES))),
+    other_first=st.booleans(),
+    sign=st.sampled_from([1, -1]),
+    ulps=st.integers(-4, 4),
+)
+def test_a_port_that_uses_any_freedom_passes_on_fresh_inputs(inputs, left_out, **freedoms):
+    if "degree" in inputs:  # no σ² is tuned
+        left_out |= {"sigma2_errors", "sigma2_tuned"}
+    assume(names := set(STAGES) - left_out)
+    assert not accused(inputs, free_port(inputs, names, **freedoms))
