@@ -124,3 +124,10 @@ def test_what_a_kernel_returns_is_named_in_the_users_words(matrix, gradient, mes
 
     with pytest.raises(ValueError, match=message):
         kos.sparse_kos(SMALL.X, SMALL.Y, Mine(), 1, 0.1)
+
+
+def test_a_kernel_that_ignores_scale_ends_on_tiny_weights():
+    kernel = pytest.importorskip("sklearn.metrics.pairwise").cosine_similarity
+    model = SparseKOS(kernel).fit(X, y)
+    assert model.get_support(indices=True).tolist() == [0, 1]
+    assert model.feature_importances_.max() < 0.05 and model.score(*TEST) > 0.85

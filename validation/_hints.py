@@ -164,7 +164,7 @@ def _on_a_path(found: Difference) -> str:
         for step, w in enumerate(run.at(line_search=search, max_iter=20).algorithm_1().path):
             where = f"our w after step {step}{how}" if step else "the start, w = 1"
             if found.name != "alpha_final" and found.equals(w):
-                return f"this is {where}: check your stopping test (the printed one stops early)"
+                return f"this is {where}: check your stopping test, and w_next from this w"
             if found.name == "alpha_final" and found.equals(run.at(w=w).attempt("alpha")):
                 return f"this is (5) at {where}: solve it at the last w, unlike the printed box"
     return ""

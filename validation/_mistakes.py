@@ -17,8 +17,8 @@ from validation._stages import CLASSES, RUNS, TUNING, Inputs, Results, best_firs
 USES_CKC = ["alpha", "beta", "objective", "stabilization_gamma"]
 SIGNED_W = "w where w^2 belongs"
 NO_SEARCH = 'no line search, as printed (for w_final you may set "line_search": false)'
-SIGNED_STOP = "the printed stopping test, which ends at the first fall (take the absolute change)"
-PRINTED = "Algorithm 1 as printed, with no line search and the printed stopping test"
+SIGNED_STOP = "the printed stopping test, or any fault in step 2 (check w_next from this w)"
+PRINTED = "Algorithm 1 as printed, with no line search and a stop at the first fall"
 AT_ZERO = "in a halved step, put a weight that would change sign at 0"
 HOPS = f"your line search lets a weight hop about 0: {AT_ZERO}"
 EARLY = (

@@ -177,6 +177,12 @@ def test_no_cause_is_offered_for_weights_that_many_mistakes_give():
         assert remark in hint and "reproduced" not in hint
 
 
+def test_a_run_that_is_stuck_after_one_step_is_not_blamed_on_its_stopping_test_alone():
+    inputs, _ = case("start-here")
+    hint = blamed(inputs, {"w_final": run(inputs).path[1]})["w_final"]
+    assert "the printed stopping test" in hint and "check w_next from this w" in hint
+
+
 def test_zero_weights_get_every_cause_that_the_other_results_allow():
     inputs, results = case("start-here")
     assert run(inputs, gamma=15).w.tolist() == [0, 0, 0]
