@@ -98,7 +98,8 @@ class _Judge:
         finding = self._compare(name, value, expected, self.results)
         allowed = finding.allowed
         found = Difference(name, value, expected, allowed, self.results, self.given, self.earlier)
-        if name in RUNS and (finding.error > allowed or value[expected == 0].any()):
+        not_ours = finding.error > allowed or name in RUNS and value[expected == 0].any()
+        if not_ours and name in [*RUNS, "sigma2_errors"]:
             passed = [finding] if finding.ok else []
             for remark in TOLERATED:
                 theirs = found.mistaken([remark], most_steps=1000)

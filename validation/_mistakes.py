@@ -25,7 +25,7 @@ EARLY = (
     "your line search stops early, or there is no line search: also halve a step that lowers (14) "
     f"by more than tol, but not (13); and {AT_ZERO}"
 )
-ABOVE, BELOW = NUDGES = "up to rounding lam upwards", "up to rounding lam downwards"
+ABOVE, BELOW = NUDGES = "up to rounding upwards", "up to rounding downwards"  # of λ, and of odds
 PRINTED_BOX = [NO_SEARCH, SIGNED_STOP, PRINTED]
 TOLERATED = [HOPS, EARLY, *NUDGES]  # these pass, and are the remark
 
@@ -212,7 +212,8 @@ class Mistaken(Results):
     def classes(self, fit: Results, rule: str) -> Any:
         if self.made(f"the other rule in place of {rule}"):
             rule = "centroid" if rule == "lda" else "lda"
-        odds = fit.log_odds(rule)
+        nudge = 1e-9 * (self.made(ABOVE) - self.made(BELOW))  # an empty fit has an exact tie
+        odds = fit.log_odds(rule) + nudge * fit.inputs.w.any()
         for divisor, more in [("n", 2), ("n - 1", 1)]:
             if self.made(f"LDA's variance divides by {divisor}, not n - 2") and rule == "lda":
                 odds = odds + fit.log_odds("centroid") * more / max(len(fit.inputs.X) - 2, 1)

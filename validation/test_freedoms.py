@@ -68,6 +68,14 @@ def fresh_inputs(seed):
     )  # fmt: skip
 
 
+@pytest.mark.parametrize("wrong", [6, 7])
+def test_a_held_out_row_on_the_boundary_may_go_either_way(wrong):
+    inputs = fresh_inputs(996)  # equal classes, and a row out of the narrowest kernel's reach
+    others = free_port(inputs, ["sigma2_errors"])["sigma2_errors"][1:]
+    assert not accused(inputs, {"sigma2_errors": [wrong / 12, *others]})
+    assert accused(inputs, {"sigma2_errors": [4 / 12, *others]})
+
+
 @settings(seeded, max_examples=max(seeded.max_examples // 10, 10))
 @given(
     inputs=st.integers(0, 10**6).map(fresh_inputs),
