@@ -5,6 +5,7 @@ import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
+import kos
 from test_kos import seeded
 from validation import check, load
 from validation._stages import STAGES, TUNING
@@ -47,10 +48,19 @@ def test_the_other_class_first_passes_from_theta_alone():
 
 
 @pytest.mark.parametrize("ulps", [-1000, -1, 1, 1000])
-@pytest.mark.parametrize("names", [TUNING, ["lambda_tuned"], ["w_tuned"]], ids=len)
+@pytest.mark.parametrize("names", [TUNING, ["lambda_tuned"], ["w_tuned"]], ids=lambda each: each[0])
 def test_a_grid_that_ends_a_little_off_lambda_max_passes(names, ulps):
     inputs = load(CASES / "no-weights.json")["inputs"]
     assert not accused(inputs, free_port(inputs, names, ulps=ulps))
+
+
+@pytest.mark.filterwarnings("ignore:every feature was removed")
+@pytest.mark.parametrize("towards", [0, np.inf])
+def test_our_own_tuned_fit_passes_with_its_grid_one_ulp_off(towards):
+    inputs = load(CASES / "no-weights.json")["inputs"]
+    model = kos.SparseKOS(standardize=False).fit(inputs["X"], inputs["y"], inputs["folds"])
+    grid, lam = (np.nextafter(value, towards) for value in (model.lam_grid_, model.lam_))
+    assert not accused(inputs, {"lambda_grid": grid, "lambda_tuned": lam})
 
 
 def fresh_inputs(seed):
