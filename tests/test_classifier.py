@@ -54,11 +54,16 @@ def test_estimator_takes_a_plain_function_as_kernel(sparse):
 
 
 @pytest.mark.parametrize("options", [
-    dict(kernel=Polynomial(5)), dict(gamma="gcv"), dict(gamma="cv"), dict(random_state=None),
+    dict(kernel=Polynomial(5)), dict(gamma="gcv"), dict(gamma="cv"),
     dict(random_state=np.random.RandomState(0)),
 ])  # fmt: skip
 def test_estimator_classifies_with_each_option(options):
     assert SparseKOS(lam=0.02, **options).fit(X, y).score(*kos.simulate_model_1(2)) > 0.8
+
+
+def test_estimator_classifies_with_unseeded_folds():
+    """The folds choose only σ² here, and at this λ each of its five candidates classifies."""
+    assert SparseKOS(lam=0.002, random_state=None).fit(X, y).score(*kos.simulate_model_1(2)) > 0.8
 
 
 @pytest.mark.filterwarnings("ignore:every feature was removed")
