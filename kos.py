@@ -1250,7 +1250,7 @@ def _kinds(function: Callable[..., Any]) -> dict[str, str]:
     """What each argument that we know must be."""
     kinds = {}
     for symbol, parameter in inspect.signature(function).parameters.items():
-        hint = re.sub(r"\w+\.|['\"]| . None", "", inspect.formatannotation(parameter.annotation))
+        hint = re.sub(r"\w+\.|['\"]| \| None", "", inspect.formatannotation(parameter.annotation))
         if symbol in _SYMBOLS.get(hint, {}):
             kinds[symbol] = _SYMBOLS[hint][symbol]
     finer = {"gamma": "> 0"} if function.__name__ in _SOLVERS else {}
@@ -1373,9 +1373,9 @@ def _check_meaning(function: str, given: dict[str, Any]) -> None:
         _symmetric(K)
 
     match function, given:
-        case "indicator_matrix", {"y": y} if len(classes := np.unique(y).tolist()) < 2:
-            raise ValueError(f"y has {len(classes)} class, {classes}; two classes are needed")
-        case "indicator_matrix", {"y": y} if len(classes := np.unique(y).tolist()) > 2:
+        case "indicator_matrix", {"y": y} if len(classes := np.unique(y).tolist()) != 2:
+            if len(classes) < 2:
+                raise ValueError(f"y has {len(classes)} class, {classes}; two classes are needed")
             cause = f"y has {len(classes)} classes. Only binary classification is supported"
             advice = "use scikit-learn's OneVsRestClassifier; a continuous y needs a regressor"
             raise ValueError(f"{cause}. For more classes {advice}.")

@@ -16,6 +16,7 @@ from validation._report import Finding
 from validation._stages import CLASSES, RUNS, STAGES, TUNING, Results
 
 SEARCH_SECONDS, SEARCH_STEPS = 20, 200  # for one result, and for one run of Algorithm 1
+MOST_CAUSES = 3  # numbers that more mistakes reproduce are no evidence of a misread input
 FACTOR, PAIR, ROUNDED = "a constant factor", "two at once", "rounded"  # beside the known mistakes
 IN_5 = " in (5)"  # ends a mistake in γ or ε that reaches a result only through our α
 TOO_FEW_DIGITS = "(5) as printed keeps too few digits for this K; solve it by eigenvalues"
@@ -108,7 +109,7 @@ def _search(found: Difference) -> dict[str, str]:
     if found.name == "lambda_tuned":  # at λ_max, rounding decides whether one step empties w
         causes |= {a: a for a in PRINTED_BOX for b in NUDGES if found.equals(value_with(a, b))}
     corner = found.name in ITERATIVE and np.isin(abs(found.value), [0, 1]).all()
-    if corner or size(found.value) <= found.allowed or len(causes) > 3:
+    if corner or size(found.value) <= found.allowed or len(causes) > MOST_CAUSES:
         return causes if causes.keys() & own else {}  # many wrong inputs lead to such numbers
     if found.name not in [*ITERATIVE, *CLASSES] and (factor := _constant_factor(found)):
         causes[f"{FACTOR} of {factor:.6g}"] = FACTOR
@@ -126,7 +127,7 @@ def _misreadings(found: Difference) -> list[str]:
     """The wrong inputs that the user's other results allow."""
     name, causes = found.name, []
     for cause, change in misread_inputs(name, found.results.inputs).items():
-        if not _refuted(cause, found):
+        if not (name.endswith("_final") and _refuted(cause, found)):
             causes.append(cause)
         in_5 = change.keys() & {"gamma", "eps"} and "alpha" not in found.given
         if in_5 and name in ("beta", "w_next", "objective", "lambda_max"):
@@ -136,12 +137,11 @@ def _misreadings(found: Difference) -> list[str]:
 
 def _refuted(cause: str, found: Difference) -> bool:
     """Whether this misreading would have changed a stage of the run that the user got right."""
-    for name in STAGES[found.name].repeats if found.name.endswith("_final") else []:
-        if name in found.earlier:
-            other = replace(found, name=name).mistaken([cause]).attempt(name)
-            leeway = 2 * max(found.earlier[name].allowed, found.earlier[name].error)
-            if other is None or size(other - found.results[name]) > leeway:
-                return True
+    for name in found.earlier.keys() & STAGES[found.name].repeats:
+        other = replace(found, name=name).mistaken([cause]).attempt(name)
+        leeway = 2 * max(found.earlier[name].allowed, found.earlier[name].error)
+        if other is None or size(other - found.results[name]) > leeway:
+            return True
     return False
 
 

@@ -11,7 +11,7 @@ import kos
 from kos import Array
 from validation import _json
 from validation._json import CaseError
-from validation._stages import STAGES, TUNING, Inputs
+from validation._stages import CLASSES, STAGES, TUNING, Inputs
 
 FORMAT = 1
 KERNELS: dict[str, tuple[Any, list[str]]] = {
@@ -167,7 +167,7 @@ def _folds(value: Any, Y: Array) -> Array:
 def _result(name: str, value: Any, inputs: Inputs) -> Array:
     sizes = {"n": len(inputs.X), "m": len(inputs.X_new), "p": len(inputs.w)}
     shape = tuple(sizes[axis] if isinstance(axis, str) else axis for axis in STAGES[name].shape)
-    if name.startswith("classes"):
+    if name in CLASSES:
         return _class_numbers(name, _json.shaped(name, _json.nested(name, value), shape), inputs)
     if name == "stabilization_gamma" and _json.single(name, value) is None:
         value = math.inf  # Octave and JavaScript write infinity as null

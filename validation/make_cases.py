@@ -8,7 +8,7 @@ from typing import Any
 
 from validation._json import load
 from validation._read import parse
-from validation._stages import Results
+from validation._stages import CLASSES, Results
 
 FOLDER = Path(__file__).parent / "cases"
 
@@ -19,7 +19,7 @@ def cases() -> dict[str, dict[str, Any]]:
     for case in found.values():
         results = Results(parse(case)[0])
         for name in case["results"]:
-            kind = int if name.startswith("classes") else float
+            kind = int if name in CLASSES else float
             case["results"][name] = results[name].astype(kind).tolist()
     return found
 

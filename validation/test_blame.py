@@ -1,6 +1,5 @@
 """A port with planted mistakes: each must be blamed on its own stage, with the right hint."""
 
-import itertools
 from pathlib import Path
 
 import numpy as np
@@ -229,8 +228,7 @@ def test_each_case_catches_what_it_is_for(name, key, mistake, hint, monkeypatch)
     case = load(HERE / f"cases/{name}.json")
     if not hint:
         monkeypatch.setattr(_hints, "SEARCH_SECONDS", -1)
-    earlier = dict(itertools.takewhile(lambda item: item[0] != key, case["results"].items()))
-    wrong = blamed(case["inputs"], earlier | {key: mistake(case["inputs"], case["results"])})
+    wrong = blamed(case["inputs"], {key: mistake(case["inputs"], case["results"])})
     assert list(wrong) == [key] and hint in wrong[key]
 
 

@@ -330,6 +330,8 @@ def test_a_broken_rule_fails_at_its_own_stage_and_hears_no_wrong_cause(mistake, 
     assert first.name == stage and not first.unsure
     words = [words for words, mistakes in CAUSES.items() if mistake in mistakes.split()]
     assert words[0] in first.hint if words else first.hint in ("", "it holds NaN or infinity")
+    if words and stage.endswith("_errors"):  # counts can match by chance
+        assert first.hint.startswith("a guess") and "reproduced" not in first.hint
 
 
 def test_eps_in_the_folds_is_not_taken_for_averaged_rates():
