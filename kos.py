@@ -10,8 +10,8 @@ Part 3, which you can skip, wraps the public functions of part 1 as the file loa
 take lists and refuse bad input. If they refuse an edit of yours, delete the file's last loop.
 
 Part 1 runs without the rest. Copy any function as it is, with what it names and the imports
-below, and give it numpy arrays of floats. Or edit it in place: its docstring names any other
-function that must change with it. MIT licence.
+below, and give it numpy arrays. Or edit it in place: the table "For editors", after section 6,
+says what must change with it. MIT licence.
 
     X        (n, p)  features, a row per sample     w      (p,)    feature weights
     Y        (n, 2)  class indicators               alpha  (n,)    coefficients of f
@@ -35,7 +35,7 @@ import re
 import sys
 import threading
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, is_dataclass, replace
 from typing import Any, cast
 
@@ -122,11 +122,11 @@ class Polynomial:
     degree: int
 
     def __call__(self, X: np.ndarray, Z: np.ndarray) -> np.ndarray:
-        return (1 + X @ Z.T) ** self.degree
+        return (1 + X.astype(float) @ Z.T) ** self.degree
 
     def gradient(self, X: np.ndarray, w: np.ndarray, c: np.ndarray, K: np.ndarray) -> np.ndarray:
         """Σ_l c_l ∇_w k(w x_i, w x_l), (n, p), by ∂k/∂w_k = 2 w_k x_k z_k d (1 + ⟨wx, wz⟩)ᵈ⁻¹."""
-        slope = self.degree * (1 + (w * X) @ (w * X).T) ** (self.degree - 1)
+        slope = self.degree * (1 + (w * X).astype(float) @ (w * X).T) ** (self.degree - 1)
         return 2 * w * X * ((c * slope) @ X)
 
 
@@ -144,11 +144,11 @@ class Sigmoid:
     t: float
 
     def __call__(self, X: np.ndarray, Z: np.ndarray) -> np.ndarray:
-        return np.tanh(self.c * (X @ Z.T) + self.t)
+        return np.tanh(self.c * (X.astype(float) @ Z.T) + self.t)
 
     def gradient(self, X: np.ndarray, w: np.ndarray, c: np.ndarray, K: np.ndarray) -> np.ndarray:
         """Σ_l c_l ∇_w k(w x_i, w x_l), (n, p), by ∂k/∂w_k = 2 w_k x_k z_k (1 - k²) self.c."""
-        slope = self.c * (1 - K**2)  # self.c is the kernel's scale; the argument c is Cα
+        slope = self.c * (1.0 - K**2)  # self.c is the kernel's scale; the argument c is Cα
         return 2 * w * X * ((c * slope) @ X)
 
 
@@ -158,16 +158,13 @@ EPS = 1e-5  # the paper's ε, below (4). Cross-validation uses 0 instead: see `c
 
 
 def centered_kernel(K: np.ndarray) -> np.ndarray:
-    """CKC, (n, n): the kernel matrix of the centred points Φ(x_i) - Φ̄. Section 2.3.
-
-    `fitted_values`, `projection` and `_solve_ridge` apply it without forming it: edit them too.
-    """
+    """CKC, (n, n): the kernel matrix of the centred points Φ(x_i) - Φ̄. Section 2.3."""
     CK = center(K)
     return center(CK.T).T
 
 
 def fitted_values(K: np.ndarray, alpha: np.ndarray) -> np.ndarray:
-    """CKCα, (n,): the values ⟨Φ(x_i) - Φ̄, f⟩ in (3). It must match `centered_kernel`."""
+    """CKCα, (n,): the values ⟨Φ(x_i) - Φ̄, f⟩ in (3), without forming CKC."""
     return center(K @ center(alpha))
 
 
@@ -190,7 +187,7 @@ def rkhs_norm(K: np.ndarray, alpha: np.ndarray) -> float:
 
 
 def penalized_risk(K: np.ndarray, y_theta: np.ndarray, alpha: np.ndarray, gamma: float) -> float:
-    """What KOS minimises: (4), which is also (7). A fit uses `solve_alpha` and `objective` instead.
+    """What KOS minimises: (4), which is also (7). K is (n, n), y_theta and alpha are (n,).
 
         ‖Yθ - CKCα‖² / n + γ αᵀCKCα
     """
@@ -207,7 +204,7 @@ def solve_alpha(
         α = {(CKC)² + nγ (CKC + εI)}⁻¹ CKC Yθ
 
     Forming (CKC)² would square the condition number, so we go eigenvalue by eigenvalue.
-    Cross-validation takes the branch for eps=0, where a `guess` near α saves time: edit both.
+    With eps=0, as in cross-validation, a `guess` near α saves time.
 
     >>> solve_alpha(np.eye(2), np.array([1.0, -1.0]), gamma=0.5, eps=0).round(9)
     array([ 0.5, -0.5])
@@ -227,8 +224,6 @@ def projection(K_new: np.ndarray, K: np.ndarray, alpha: np.ndarray) -> np.ndarra
     """P(x), (m,), for m new points. Equation (6). Row i of K_new, (m, n), is K(X, x_i)ᵀ.
 
         P(x) = (K(X, x)ᵀ - 1ᵀK / n) Cα
-
-    `SparseKOS.project`, which keeps no K, and `_training_projections` restate it: edit them too.
     """
     return (K_new - K.mean(axis=0)) @ center(alpha)
 
@@ -237,8 +232,6 @@ def nearest_centroid(P_new: np.ndarray, P_train: np.ndarray, Y: np.ndarray) -> n
     """The column of Y, 0 or 1, for each of P_new, (m,). Section 2.4. P_train is (n,).
 
         argmin_k |P(x) - μ_k|,  μ_k = the mean of P over class k
-
-    The classifier and cross-validation get this rule from `log_odds`, so make your edits there.
     """
     mu = P_train @ Y / Y.sum(axis=0)
     return np.abs(P_new[:, None] - mu).argmin(axis=1)
@@ -278,7 +271,7 @@ def empirical_risk(K: np.ndarray, y_theta: np.ndarray, alpha: np.ndarray) -> flo
 
 
 def intercept(K: np.ndarray, alpha: np.ndarray) -> float:
-    """The β of least empirical risk, below (9). A fit uses `projection`, f(x) + β, instead.
+    """The β of least empirical risk, below (9). With it, (6) is f(x) + β.
 
         β = -⟨Φ̄, f⟩ = -1ᵀKCα / n
     """
@@ -346,7 +339,6 @@ def weighted_kernel(kernel: "Kernel", X: np.ndarray, Z: np.ndarray, w: np.ndarra
         (K_w)_ij = k(w x_i, w z_j),  with w x the elementwise product
 
     The kernels of section 2.2 see only w², so to them a weight of -1 means the same as 1.
-    If you edit this, edit their `gradient` too, or delete it.
     """
     return kernel(w * X, w * Z)
 
@@ -358,9 +350,6 @@ def objective(
     """Obj(w, α): equation (13), which (12) minimises over |w_k| ≤ 1. K is K_w, (n, n).
 
         ‖Yθ - CK_wCα‖² / n + λ ‖w‖₁ + γ αᵀ(CK_wC + εI)α
-
-    This only judges a step. To change the penalty on w, start at `update_weight`; to change
-    another term, edit `solve_alpha`, `linearized_Q` and `linearized_beta` too.
     """
     fitted = fitted_values(K, alpha)
     risk = ((y_theta - fitted) ** 2).sum() / len(K)
@@ -385,8 +374,6 @@ def weight_objective(Q: np.ndarray, beta: np.ndarray, lam: float, w: np.ndarray)
     """What (14) minimises: half of (13) with K_w linearised, up to a constant.
 
         wᵀQw / 2 - βᵀw + λ ‖w‖₁ / 2,  with Q (p, p), and β and w (p,)
-
-    It only judges a step, for the line search and `_jump`. Its penalty must match `update_weight`.
     """
     return float(w @ Q @ w / 2 - beta @ w + lam / 2 * np.abs(w).sum())
 
@@ -427,10 +414,6 @@ def update_weight(Q: np.ndarray, beta: np.ndarray, lam: float, w: np.ndarray, k:
     """The best w_k with the other weights fixed. Equation (16). k counts from 0.
 
         w_k = S_{λ/2}(β_k - Σ_{i≠k} Q_ki w_i) / Q_kk,  clipped to [-1, 1]
-
-    If you change the penalty, as to a λ for each feature, edit `objective` and `weight_objective`,
-    which judge a step, and `lambda_max`, where the grid ends. A box that leaves out 1 needs another
-    start in `sparse_kos`. After either, `_jump` aims amiss: edit it, or allow more sweeps.
     """
     others = Q[k] @ w - Q[k, k] * w[k]
     shrunk = soft_threshold(beta[k] - others, lam / 2)
@@ -445,11 +428,12 @@ def coordinate_descent(
 ) -> np.ndarray:  # fmt: skip
     """The minimiser, (p,), of (14): apply (16) to each weight in turn, starting from w.
 
-    It stops when no weight moves by more than `tol` in a sweep, or after `max_sweeps`.
+    It stops when no weight moves by more than `tol` in a sweep, or after `max_sweeps`. Sweeps 3
+    to 20 begin with a short cut, so on correlated features it needs far fewer than (16) alone.
     """
-    w = w.copy()
+    w = w.astype(float)  # a copy
     for sweep in range(1, max_sweeps + 1):
-        if 2 < sweep <= 20:  # a short cut, early on only, so that (16) has the last word
+        if 2 < sweep <= 20:  # early on only, so that (16) has the last word
             w = _jump(Q, beta, lam, w)
         before = w.copy()
         for k in range(len(w)):
@@ -485,21 +469,13 @@ def sparse_kos(
 
     It departs from the printed box three times. We update α at the end of a step, so the α returned
     belongs to the w returned. We halve a step that overshoots. And we stop on |ΔObj|: without the
-    absolute value any decrease would end the run. The default of `max_iter` holds in the folds,
-    and `SparseKOS.max_iter` in the final fit. `_K` and `_guess` let all λ of a fold share a start.
+    absolute value any decrease would end the run. `_K` and `_guess` let runs share their start.
     """
     y_theta = Y @ optimal_scores(Y)
-    w = np.ones(X.shape[1]) if w0 is None else w0.copy()
+    w = np.ones(X.shape[1]) if w0 is None else w0.astype(float)
     K = weighted_kernel(kernel, X, X, w) if _K is None else _K
     alpha = solve_alpha(K, y_theta, gamma, eps, guess=_guess)  # (5)
     obj = objective(K, y_theta, alpha, w, gamma, lam, eps)  # (13)
-
-    def move_to(w_new: np.ndarray) -> float:  # update w, K_w and α, and return Obj
-        nonlocal w, K, alpha
-        w = w_new
-        K = weighted_kernel(kernel, X, X, w)
-        alpha = solve_alpha(K, y_theta, gamma, eps, guess=alpha)  # (5)
-        return objective(K, y_theta, alpha, w, gamma, lam, eps)  # (13)
 
     path, objectives, converged = [w], [obj], False
     while not converged and len(path) <= max_iter:
@@ -507,10 +483,12 @@ def sparse_kos(
         Q = linearized_Q(T)  # (15)
         beta = linearized_beta(T, K, y_theta, alpha, w, gamma)  # (15)
         w_full = coordinate_descent(Q, beta, lam, w)  # (14), by (16)
-        if line_search:
-            obj = _line_search(move_to, w, w_full, obj, T, Q, beta, lam, tol)
-        else:
-            obj = move_to(w_full)
+        for w, least_fall in _line_search(path[-1], w_full, T, Q, beta, lam, tol):  # w_full first
+            K = weighted_kernel(kernel, X, X, w)
+            alpha = solve_alpha(K, y_theta, gamma, eps, guess=alpha)  # (5)
+            obj = objective(K, y_theta, alpha, w, gamma, lam, eps)  # (13)
+            if objectives[-1] - obj >= least_fall or not line_search:
+                break
         converged = abs(obj - objectives[-1]) < tol
         path.append(w)
         objectives.append(obj)
@@ -518,27 +496,23 @@ def sparse_kos(
 
 
 def _line_search(
-    move_to: Callable[[np.ndarray], float], w: np.ndarray, w_full: np.ndarray, obj: float,
-    T: np.ndarray, Q: np.ndarray, beta: np.ndarray, lam: float, tol: float,
-) -> float:  # fmt: skip
-    """Move to w_full. While that overshoots, go halfway back to w. Returns the new Obj.
+    w: np.ndarray, w_full: np.ndarray, T: np.ndarray, Q: np.ndarray, beta: np.ndarray,
+    lam: float, tol: float,
+) -> Iterator[tuple[np.ndarray, float]]:  # fmt: skip
+    """The weights to try, each with the fall in Obj that it needs: w_full, then halfway back to w.
 
     A step overshoots if Obj rises, or stays level though (14) promised a fall. The kernels see only
     w², so a step from w_k = 1 to -1 leaves Obj level, and would pass for convergence.
     """
     if np.array_equal(w_full, w):  # there is no step to take
-        return obj
+        return
     w_try = halved = w_full
     for _ in range(20):
-        new_obj = move_to(w_try)
-        if obj - new_obj > tol:  # a clear fall
-            return new_obj
         promised = weight_objective(Q, beta, lam, w) - weight_objective(Q, beta, lam, w_try)
-        if new_obj <= obj and promised <= tol:  # level, and (14) agrees
-            return new_obj
+        yield w_try, (0.0 if promised <= tol else np.nextafter(tol, np.inf))  # just above tol
         halved = np.where(T.any(axis=0), (w + halved) / 2, w_full)  # an idle weight goes to 0
         w_try = np.where(halved * w < 0, 0.0, halved)  # stop at 0, or a weight would hop about it
-    return move_to(w)  # no try helped
+    yield w, 0.0  # no try helped, so go back
 
 
 def _plain_kos(X: np.ndarray, Y: np.ndarray, kernel: "Kernel", gamma: float, eps: float) -> Any:
@@ -565,7 +539,6 @@ def stabilization_gamma(K: np.ndarray) -> float:
         γ = t / (1 - t)
 
     Section 5.2 writes γ where (5) has nγ. Like the authors' package, we use γ in (5) as it is.
-    But `_gamma_by_rule` first clips it to [0.1/n, 1e6]: edit that too, if you want a smaller γ.
     """
     n, CKC = len(K), centered_kernel(K)
     diagonal, total = (np.diag(CKC) ** 2).sum(), (CKC**2).sum()
@@ -600,8 +573,7 @@ def lambda_max(beta: np.ndarray) -> float:
 
         λ_max = 2 ‖β‖_∞
 
-    It speaks of one step only: Algorithm 1 can reach w = 0 at a smaller λ. And it rests on the
-    threshold λ/2 in `update_weight`: if you change that, edit this too.
+    It speaks of one step only: Algorithm 1 can reach w = 0 at a smaller λ.
     """
     return 2 * np.abs(beta).max()
 
@@ -691,8 +663,7 @@ def choose_lambda(
 ) -> LambdaPath:  # fmt: skip
     """The λ with the least cross-validated error; ties go to the larger. Section 5.3.
 
-    The grid is the paper's unless given, with λ_max from the first step of Algorithm 1. If this λ
-    empties the final fit but not the folds', `SparseKOS._tune_and_fit` takes the next best instead.
+    The grid is the paper's unless given, with λ_max from the first step of Algorithm 1.
     """
     if grid is None:
         grid = lambda_grid(lambda_max(_first_beta(X, Y, kernel, gamma)))
@@ -754,6 +725,26 @@ def simulate_model_2(rng: Any, n: int = 400) -> tuple[np.ndarray, np.ndarray]:
     return X, np.where(x3 + np.sin(x4 + x1) < x2**2, 1, 2)
 
 
+# ---- For editors: what must change together -------------------------------------------------
+#
+# if you edit                        | edit these too
+# -----------------------------------|-------------------------------------------------------------
+# a kernel, `weighted_kernel`        | the kernel's `gradient`; or delete that, and T is numerical
+# `centered_kernel`, `fitted_values` | both, `projection`, `_solve_ridge`, `SparseKOS.project`
+# `penalized_risk`                   | `solve_alpha`, `objective`, which a fit uses instead
+# `solve_alpha`                      | both of its branches: the folds take the one for eps=0
+# `projection`                       | `SparseKOS.project`, `_training_projections`
+# `nearest_centroid`                 | `log_odds`, which a fit uses instead
+# `intercept`                        | `projection`, which a fit uses instead
+# the penalty in `update_weight`     | `objective`, `weight_objective`, `lambda_max`, `_jump`
+# the box in `update_weight`         | the start in `sparse_kos`, if 1 is outside; `_jump`
+# `objective`, `weight_objective`    | `update_weight` for the penalty; for another term,
+#                                    |   `solve_alpha`, `linearized_Q`, `linearized_beta`
+# `max_iter` of `sparse_kos`         | `SparseKOS.max_iter`, which replaces it in the final fit
+# `stabilization_gamma`              | `_gamma_by_rule`, which clips γ to [0.1/n, 1e6]
+# `choose_lambda`                    | `SparseKOS._tune_and_fit`, which may take the next best λ
+
+
 # ---- Numerical devices, which you can skip --------------------------------------------------
 #
 # These are not in the paper. They keep its equations accurate and quick, and overrule none.
@@ -765,10 +756,10 @@ def _squared_distances(X: np.ndarray, Z: np.ndarray, scale: float) -> np.ndarray
     Multiplying the square out is fast, but long vectors then cancel digits. So we measure from
     a point of the data, and subtract row by row if they are still long, as for a narrow kernel.
     """
-    U, V = X - Z[0], Z - Z[0]
+    U, V = X - Z[0].astype(float), Z - Z[0].astype(float)  # squares of integers could overflow
     uu, vv = np.einsum("ik,ik->i", U, U), np.einsum("jk,jk->j", V, V)
     if vv.max() >= 1e5 * scale:
-        return np.array([((x - Z) ** 2).sum(axis=1) for x in X])
+        return np.array([((x - Z) ** 2).sum(axis=1) for x in X.astype(float)])
     left = np.column_stack([uu, -2 * U, np.ones(len(U))])
     right = np.column_stack([np.ones(len(V)), V, vv])
     distances = left @ right.T  # ‖u‖² - 2⟨u, v⟩ + ‖v‖²
@@ -777,9 +768,9 @@ def _squared_distances(X: np.ndarray, Z: np.ndarray, scale: float) -> np.ndarray
 
 def _summed_squares(c: np.ndarray, K: np.ndarray, X: np.ndarray, scale: float) -> np.ndarray:
     """Σ_l c_l K_il (x_ik - x_lk)², (n, p), by the same two routes as `_squared_distances`."""
-    U, p = X - X[0], X.shape[1]
+    U, p = X - X[0].astype(float), X.shape[1]
     if (U**2).max() >= 1e5 * scale:
-        return np.array([(c * K[i]) @ (X[i] - X) ** 2 for i in range(len(X))])
+        return np.array([(c * K[i]) @ (x - X) ** 2 for i, x in enumerate(X.astype(float))])
     sums = K @ (c[:, None] * np.column_stack([U, U**2, np.ones(len(U))]))  # one pass over K
     return U**2 * sums[:, -1:] - 2 * U * sums[:, :p] + sums[:, p:-1]
 

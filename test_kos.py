@@ -1225,14 +1225,16 @@ def test_algorithm_1_stays_put_when_no_step_helps():
 
 
 def tries_when_none_helps(w, w_full, T):
-    tries = []
+    search = kos._line_search(floats(*w), floats(*w_full), T, np.eye(2), np.ones(2), 0, 1e-5)
+    return [w_try for w_try, _ in search]
 
-    def move_to(w):
-        tries.append(w)
-        return 1
 
-    kos._line_search(move_to, np.array(w), np.array(w_full), 0, T, np.eye(2), np.ones(2), 0, 1e-5)
-    return tries
+@pytest.mark.parametrize("tol", [1e-5, 0])
+def test_a_level_step_is_enough_only_if_14_promised_no_fall(tol):
+    for beta, level_is_enough in [(-1, False), (0, True)]:  # (14) falls by -2β from 1 to -1
+        search = kos._line_search(floats(1), floats(-1), np.eye(1), np.eye(1), floats(beta), 0, tol)
+        _, least_fall = next(search)
+        assert least_fall == 0 if level_is_enough else tol < least_fall < tol + 1e-15
 
 
 def test_the_line_search_tries_20_steps_and_halves_no_weight_that_does_nothing():

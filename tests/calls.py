@@ -1,5 +1,7 @@
 """A right call of each public function of part 1, for the tests of input and of copying."""
 
+from dataclasses import astuple, is_dataclass
+
 import numpy as np
 
 import kos
@@ -74,3 +76,16 @@ OTHER_CALLS = [
     (kos.simulate_model_1, dict(rng=0)),
     (kos.simulate_model_2, dict(rng=0)),
 ]
+
+
+def name_of(function):
+    owner = getattr(function, "__self__", function)
+    return getattr(owner, "__name__", type(owner).__name__)
+
+
+def numbers_in(result):
+    """All that one of these calls returned, as one vector."""
+    result = astuple(result) if is_dataclass(result) else result
+    if isinstance(result, tuple):
+        return np.concatenate([numbers_in(part) for part in result])
+    return np.ravel(result).astype(float)

@@ -9,8 +9,9 @@ import numpy as np
 import pytest
 
 import kos
-from tests.calls import CALLS, OTHER_CALLS
-from tests.examples import ROOT, SOURCE, X, run, y
+from test_kos import close
+from tests.calls import CALLS, OTHER_CALLS, name_of, numbers_in
+from tests.examples import ROOT, SOURCE, UNGUARDED, X, run, y
 
 PART_1 = SOURCE[: SOURCE.index("# ==== Part 2")]
 DEFINED = {
@@ -31,7 +32,8 @@ def copied(*names):
     for node in (node for name, node in DEFINED.items() if name in needed):
         first = node.lineno - len(getattr(node, "decorator_list", []))
         text += "".join(lines[first - 1 : node.end_lineno])
-    extras = {"Any": "typing", "Callable": "collections.abc", "dataclass": "dataclasses"}
+    extras = {"Any": "typing", "dataclass": "dataclasses"}
+    extras |= dict.fromkeys(["Callable", "Iterator"], "collections.abc")
     imports = [f"from {module} import {name}\n" for name, module in extras.items() if name in text]
     return "import numpy as np\n" + "".join(imports) + text
 
@@ -45,11 +47,6 @@ def lines_of_code(text):
     return sum(line.strip()[:1] not in ("", "#") for line in lines)
 
 
-def name_of(function):
-    owner = getattr(function, "__self__", function)
-    return getattr(owner, "__name__", type(owner).__name__)
-
-
 def test_part_1_alone_runs_algorithm_1():
     alone = run(PART_1)
     fit = alone.sparse_kos(X, alone.indicator_matrix(y), alone.Gaussian(1.3), 0.1, 0.02)
@@ -57,16 +54,47 @@ def test_part_1_alone_runs_algorithm_1():
     assert fit.w.tolist() == [1, 1, 0, 0] and np.array_equal(fit.alpha, whole.alpha)
 
 
-@pytest.mark.parametrize(
+each_call = pytest.mark.parametrize(
     "function, arguments", CALLS + OTHER_CALLS, ids=[name_of(f) for f, _ in CALLS + OTHER_CALLS]
 )
-def test_each_function_runs_unedited_with_only_what_it_names(function, arguments):
+
+
+def copy_of(function):
     copy = getattr(run(copied(name_of(function))), name_of(function))
     if isinstance(copy, type):  # a kernel, or its gradient
         copy = copy(**vars(getattr(function, "__self__", function)))
         copy = getattr(copy, getattr(function, "__name__", "__call__"))
-    ours, theirs = function(**arguments), copy(**arguments)
+    return copy
+
+
+@each_call
+def test_each_function_runs_unedited_with_only_what_it_names(function, arguments):
+    ours, theirs = function(**arguments), copy_of(function)(**arguments)
     assert repr(ours) == repr(theirs.item() if isinstance(theirs, np.generic) else theirs)
+
+
+@each_call
+@pytest.mark.parametrize("size", [3, 10**10])  # the squares of the second overflow an int64
+def test_in_a_copy_integer_arrays_give_what_their_floats_give(function, arguments, size):
+    whole = {}
+    for name, value in arguments.items():
+        if isinstance(value, np.ndarray) and value.dtype == float and name != "mass":
+            times = {"X": size, "Z": size, "Y": 1, "w": 1, "w0": 1}.get(name, 3)
+            whole[name] = np.round(times * value).astype(np.int64)
+    floats = {name: value.astype(float) for name, value in whole.items()}
+    copy = copy_of(function)
+    from_integers, from_floats = (numbers_in(copy(**arguments | each)) for each in (whole, floats))
+    close(from_integers, from_floats, 1e-9)
+
+
+@pytest.mark.parametrize("text", [PART_1, UNGUARDED], ids=["part 1", "no last loop"])
+def test_in_a_copy_an_integer_start_moves(text):
+    alone, start = run(text), np.array([1, 1])
+    close(alone.coordinate_descent(np.eye(2), np.array([0.25, 0.45]), 0.1, start), [0.2, 0.4])
+    problem = X, alone.indicator_matrix(y), alone.Gaussian(1.3), 0.1, 0.02
+    fit = alone.sparse_kos(*problem, w0=np.array([1] * 4))
+    close(fit.path, alone.sparse_kos(*problem, w0=np.ones(4)).path, 0)
+    assert fit.w.tolist() == [1, 1, 0, 0] and start.tolist() == [1, 1]
 
 
 def test_no_public_function_of_part_1_is_left_out_of_that():

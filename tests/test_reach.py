@@ -1,10 +1,11 @@
-"""An edit to part 1 reaches the folds, the final fit and `predict`, or its docstring says how.
+"""An edit to part 1 reaches the folds, the final fit and `predict`, or the table says how.
 
-Each edit below is made in a copy of kos.py. It may touch another function only if the docstring
-names that one. A function that a fit comes to use must be given an edit here.
+Each edit below is made in a copy of kos.py. It may touch another function only if the table
+"For editors" names that one. A function that a fit comes to use must be given an edit here.
 """
 
 import ast
+import re
 import sys
 
 import numpy as np
@@ -33,7 +34,7 @@ EQUATIONS = {
     "indicator_matrix": [("== np.unique(y))", "== np.unique(y)[::-1])")],
     "optimal_scores": [("np.sqrt(n2 / n1), -np.sqrt(n1 / n2)", "2 * n2 / n1, -2.0")],
     "Gaussian": [("np.exp(-_squared", "np.exp(-2 * _squared"), (IN_T, "-4 * w * sums")],
-    "Polynomial": [("(1 + X @ Z.T)", "(9 + X @ Z.T)"), ("(1 + (w * X)", "(9 + (w * X)")],
+    "Polynomial": [("return (1 + X", "return (9 + X"), ("(1 + (w * X)", "(9 + (w * X)")],
     "Sigmoid": [("np.tanh(self.c", "np.tanh(4 * self.c"), ("slope = self.c", "slope = 4 * self.c")],
     "centered_kernel": [
         ("return center(CK.T).T", "return 2 * center(CK.T).T"),
@@ -98,6 +99,27 @@ def home_of(text):
     return homes[-1]
 
 
+def table():
+    """For each name on the left of the table "For editors", the names on its right."""
+    text = SOURCE.split("# ---- For editors")[1].split("\n\n")[0].replace("SparseKOS.", "")
+    partners, edited_names = {}, []
+    for left, right in re.findall(r"# (.*)\|(.*)", text):
+        edited_names = re.findall(r"`(\w+)`", left) or edited_names  # or the row goes on
+        named = re.findall(r"`(\w+)`", right) + (edited_names if "both," in right else [])
+        for name in edited_names:
+            partners.setdefault(name, set()).update(named)
+    return partners
+
+
+def test_the_table_names_only_what_exists_and_no_equation_names_a_private_function():
+    named = set(table()).union(*table().values())
+    assert named - set(definitions()) == {"gradient", "max_iter"}
+    private = {name for name in definitions() if name[0] == "_"}
+    for node in ast.parse(SOURCE.split("# ==== Part 2")[0]).body:
+        if getattr(node, "name", "_")[0] != "_":
+            assert not private & set(re.findall(r"\w+", ast.get_docstring(node))), node.name
+
+
 def test_every_public_function_that_a_fit_uses_has_an_edit():
     lines = set()
     sys.setprofile(lambda frame, *_: frame.f_globals is vars(kos) and lines.add(frame.f_lineno))
@@ -115,13 +137,12 @@ def test_every_public_function_that_a_fit_uses_has_an_edit():
 
 
 @pytest.mark.parametrize("name", EDITS)
-def test_an_edit_reaches_the_whole_fit_through_the_functions_that_its_docstring_names(name):
+def test_an_edit_reaches_the_whole_fit_through_the_functions_that_the_table_names(name):
     first, *others = (home_of(old) for old, _ in EDITS[name])
     assert first == name
-    told = ast.get_docstring(definitions()[name]).replace("`gradient`", "`Gaussian`")
+    told = {name, *table().get(name, ())}
     for other in others:
-        assert other == name or f"{other}`" in told
-        told += ast.get_docstring(definitions()[other])  # one docstring may lead on to another
+        assert other in told or (other == "Gaussian" and "gradient" in told)
 
     mine = edited(*EDITS[name])
     model, unedited = classifier(mine, name).fit(X, y), classifier(kos, name).fit(X, y)
@@ -168,21 +189,21 @@ def test_a_capped_penalty_is_not_overruled_by_the_jump():
 
 
 def test_a_smaller_box_holds_once_the_start_lies_in_it():
-    assert "start in `sparse_kos`" in kos.update_weight.__doc__
+    assert "sparse_kos" in table()["update_weight"]
     mine = edited(("-1.0), 1.0)", "-0.5), 0.5)"), *EDITS["sparse_kos"])
     model = mine.SparseKOS().fit(*kos.simulate_model_1(0, 150))
     assert abs(model.weights_).tolist() == [0.5, 0.5, 0, 0] and model.cv_weights_.max() == 0.5
     assert model.score(*kos.simulate_model_1(1)) > 0.9
 
 
-def test_no_fit_uses_the_intercept_and_its_docstring_says_what_does():
-    assert "A fit uses `projection`" in kos.intercept.__doc__
+def test_no_fit_uses_the_intercept_and_the_table_says_what_does():
+    assert table()["intercept"] == {"projection"}
     models = (m.SparseKOS().fit(X, y) for m in (kos, edited(("float(-K.mean", "float(K.mean"))))
     close(*(np.r_[model.cv_errors_, model.project(X)] for model in models), 0)
 
 
-def test_the_choice_of_lambda_is_overruled_only_where_its_docstring_says():
-    assert "`SparseKOS._tune_and_fit` takes the next best" in kos.choose_lambda.__doc__
+def test_the_choice_of_lambda_is_overruled_only_where_the_table_says():
+    assert table()["choose_lambda"] == {"_tune_and_fit"}
     labels = np.arange(20) < 4
     rows = np.random.default_rng(0).normal(size=(20, 2)) + 12 * labels[:, None]
     rule = "        for best, second in itertools.pairwise("
@@ -193,14 +214,14 @@ def test_the_choice_of_lambda_is_overruled_only_where_its_docstring_says():
 
 
 def test_the_default_of_max_iter_holds_in_the_folds_and_the_classifiers_in_the_final_fit():
-    assert "`max_iter` holds in the folds" in kos.sparse_kos.__doc__
+    assert table()["sparse_kos"] == {"max_iter"}
     mine = edited(("1e-5, max_iter: int = 200", "1e-5, max_iter: int = 1"))
     model, unedited = (m.SparseKOS(Gaussian(5), 0.01, [0.01]).fit(X, y) for m in (mine, kos))
     assert abs(model.cv_weights_ - unedited.cv_weights_).max() > 0.01
     assert model.n_iter_ == unedited.n_iter_ > 1
 
 
-def test_a_small_gamma_is_raised_unless_the_function_that_the_docstring_names_is_edited_too():
+def test_a_small_gamma_is_raised_unless_the_function_that_the_table_names_is_edited_too():
     small, unclipped = EDITS["stabilization_gamma"]
     assert edited(small).SparseKOS(sparse=False).fit(X, y).gamma_ == 0.1 / 60
     assert edited(small, unclipped).SparseKOS(sparse=False).fit(X, y).gamma_ == 1e-3
