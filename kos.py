@@ -97,8 +97,6 @@ class Gaussian:
     """The Gaussian kernel. Section 2.2. The denominator is σ², not 2σ².
 
         k(x, z) = exp(-‖x - z‖² / σ²)
-
-    If you edit a kernel's `__call__`, edit its `gradient` too, or delete it: T is then numerical.
     """
 
     sigma2: float
@@ -114,7 +112,7 @@ class Gaussian:
 
 @dataclass(frozen=True)
 class Polynomial:
-    """The polynomial kernel of degree d. Section 2.2. `gradient` must match `__call__`.
+    """The polynomial kernel of degree d. Section 2.2.
 
         k(x, z) = (1 + ⟨x, z⟩)^d
     """
@@ -132,7 +130,7 @@ class Polynomial:
 
 @dataclass(frozen=True)
 class Sigmoid:
-    """The sigmoid kernel. Section 2.2. `gradient` must match `__call__`.
+    """The sigmoid kernel. Section 2.2.
 
         k(x, z) = tanh(c ⟨x, z⟩ + t)
 
@@ -725,10 +723,8 @@ def simulate_model_2(rng: Any, n: int = 400) -> tuple[np.ndarray, np.ndarray]:
     return X, np.where(x3 + np.sin(x4 + x1) < x2**2, 1, 2)
 
 
-# ---- For editors: what must change together -------------------------------------------------
+# ---- For editors: if you edit what is on the left, edit what is on the right too -------------
 #
-# if you edit                        | edit these too
-# -----------------------------------|-------------------------------------------------------------
 # a kernel, `weighted_kernel`        | the kernel's `gradient`; or delete that, and T is numerical
 # `centered_kernel`, `fitted_values` | both, `projection`, `_solve_ridge`, `SparseKOS.project`
 # `penalized_risk`                   | `solve_alpha`, `objective`, which a fit uses instead
@@ -743,7 +739,6 @@ def simulate_model_2(rng: Any, n: int = 400) -> tuple[np.ndarray, np.ndarray]:
 # `max_iter` of `sparse_kos`         | `SparseKOS.max_iter`, which replaces it in the final fit
 # `stabilization_gamma`              | `_gamma_by_rule`, which clips γ to [0.1/n, 1e6]
 # `choose_lambda`                    | `SparseKOS._tune_and_fit`, which may take the next best λ
-
 
 # ---- Numerical devices, which you can skip --------------------------------------------------
 #
@@ -933,8 +928,8 @@ class SparseKOS:
     def fit(self, X: ArrayLike, y: ArrayLike, folds: ArrayLike | None = None) -> "SparseKOS":
         """Choose σ², γ and λ, then run Algorithm 1 on all rows. A failure changes nothing.
 
-        `folds`, a fold number for each row, replaces the random folds. Use it to keep
-        related rows, such as those of one subject, together.
+        `folds`, a fold number for each row, replaces the random folds. Use it to keep related
+        rows together. Fold -1 is held out like any other, unlike in `PredefinedSplit`.
         """
         _check_options(self, SparseKOS)
         X, labels, columns = _check_training(X, y, self.sparse, MAX_SIZE)
@@ -1212,7 +1207,8 @@ _SYMBOLS = {
     "float": dict.fromkeys(["gamma", "lam", "lam_max", "eps", "tol", "tau"], ">= 0")
     | {"noise_variance": "> 0", "pi1": "probability", "beta": "intercept"},
     "float | str": {"gamma": "ridge"},
-    "int": dict.fromkeys(["n", "n_folds", "max_iter"], "count"),
+    "int": dict.fromkeys(["n", "n_folds", "max_iter"], "count")
+    | dict.fromkeys(["k", "max_sweeps"], "integer"),
     "str": {"rule": "rule"},
     "bool": dict.fromkeys(["sparse", "standardize", "retune"], "flag"),
     "Any": {"x": "reals", "y": "labels", "rng": "seed", "random_state": "seed"},
@@ -1221,6 +1217,7 @@ _NUMBERS: dict[str, tuple[type, str, Callable[[Any], bool]]] = {
     "> 0": (float, "be a finite number > 0", lambda x: x > 0),
     ">= 0": (float, "be a finite number >= 0", lambda x: x >= 0),
     "count": (int, "be a positive integer", lambda x: x > 0 and isinstance(x, numbers.Integral)),
+    "integer": (int, "be an integer", lambda x: isinstance(x, numbers.Integral)),
     "probability": (float, "lie between 0 and 1", lambda x: 0 < x < 1),
     "intercept": (float, "be a finite number", lambda x: True),
 }
@@ -1229,6 +1226,12 @@ _KERNEL_PARAMETERS = {
     "Polynomial": {"degree": "count"},
     "Sigmoid": {"c": "> 0", "t": ">= 0"},
 }
+_NO_NAN = {  # these would lose a NaN in a choice, or hand it to LAPACK. Elsewhere it flows through.
+    "linear_optimal_scoring": ["X"], "unregularized_alpha": ["K"], "solve_alpha": ["K"],
+    "nearest_centroid": ["P_new", "P_train"], "constrained_minimizer": ["K"], "sparse_kos": ["X"],
+    "stabilization_gamma": ["K"], "gcv_gamma": ["K", "y_theta"], "cross_validate": ["X"],
+    "choose_kernel_and_gamma": ["X"], "_first_beta": ["X"],
+}  # fmt: skip
 _SOLVERS = {"solve_alpha", "sparse_kos", "cross_validate", "choose_lambda"}  # these ask for more
 _LOOPS = {"update_weight", "coordinate_descent", "sparse_kos", "cross_validate", "_first_beta"}
 _CALL_THE_USER = {"weighted_kernel", "linearized_T", "_tell"}  # a kernel, its gradient, a report
@@ -1253,7 +1256,7 @@ def _kinds(function: Callable[..., Any]) -> dict[str, str]:
 def _guard(function: Callable[..., Any]) -> Callable[..., Any]:
     """The function, with its arguments converted and checked.
 
-    For speed the checks rest while one of _LOOPS runs. They wake when it calls the user's code.
+    For speed the checks rest while one of _LOOPS runs, but never for code of the user's.
     """
 
     def guarded(*args: Any, **keywords: Any) -> Any:
@@ -1264,10 +1267,12 @@ def _guard(function: Callable[..., Any]) -> Callable[..., Any]:
         if not resting and "_guess" not in keywords:  # which only we pass
             args, keywords = _checked_arguments(wrapper, args, keywords)
         given = dict(zip(wrapper.signature.parameters, args, strict=False), **keywords)
-        ours = type(given.get("kernel")) in map(globals().get, _KERNEL_PARAMETERS)
+        method = "gradient" if name == "linearized_T" else "__call__"
+        ours = hasattr(getattr(given.get("kernel"), method, None), "kinds")  # we have guarded it
         indirect = name == "linearized_T" and not hasattr(given.get("kernel"), "gradient")
+        unswapped = name in _LOOPS and all(globals().get(n, f) is f for n, f in _guarded.items())
         try:
-            _RESTING[thread] = name in _LOOPS or (resting and (ours or indirect))
+            _RESTING[thread] = unswapped or (resting and (ours or indirect))
             result = wrapper.__wrapped__(*args, **keywords)
         except (TypeError, ValueError) as error:
             if name == "weighted_kernel" and type(error) in (TypeError, ValueError):
@@ -1305,7 +1310,7 @@ def _checked_result(function: str, given: Any, result: Any, in_loop: bool, ours:
             name, shape, advice, Z = "the kernel's gradient", X.shape, "", None
         case _:
             return result.item() if isinstance(result, np.generic) else result
-    A = _real(name, result)
+    A = np.asarray(result) if ours else _real(name, result)
     _require(A.shape == shape, name, f"have shape {shape}", A.shape, advice)
     if in_loop:
         weights = "not all weights" if np.count_nonzero(w) else "all weights"
@@ -1319,9 +1324,10 @@ def _checked(name: str, value: Any, kind: str, sizes: dict[str, tuple[int, str]]
         convert, must, allowed = _NUMBERS[kind]
         name += ", the intercept," if kind == "intercept" else ""
         if isinstance(value, list | np.ndarray):
-            raise ValueError(f"{name} must {must}, not an array. {_WAY_ROUND}")
+            advice = _WAY_ROUND if name == "lam" else "Pass one of its values"
+            raise ValueError(f"{name} must {must}, not an array. {advice}")
         _require(_is_number(value) and allowed(value), name, must, value)
-        return convert(value)
+        return convert(_real(name, value))
     match kind:
         case "reals":
             return _real(name, value)
@@ -1345,7 +1351,7 @@ def _checked(name: str, value: Any, kind: str, sizes: dict[str, tuple[int, str]]
 
 def _check_meaning(function: str, given: dict[str, Any]) -> None:
     """What the right shapes cannot promise."""
-    X, Y, K, mass, w0, grid = map(given.get, ["X", "Y", "K", "mass", "w0", "grid"])
+    Y, K, mass, w0, grid = map(given.get, ["Y", "K", "mass", "w0", "grid"])
     if Y is not None and not (np.isin(Y, [0, 1]).all() and (Y.sum(axis=1) == 1).all()):
         raise ValueError("Y must have one 1 and one 0 in each row; write indicator_matrix(y)")
     if Y is not None and not Y.any(axis=0).all():
@@ -1356,10 +1362,8 @@ def _check_meaning(function: str, given: dict[str, Any]) -> None:
         raise ValueError(f"every weight in w0 must lie in [-1, 1]. {_WAY_ROUND}")
     for lam in [] if grid is None else grid.tolist():
         _checked("each lam of the grid", lam, ">= 0", {})
-    if X is not None and function in _LOOPS:
-        _finite("X", X)
-    if K is not None and function in ("solve_alpha", "stabilization_gamma", "gcv_gamma"):
-        _finite("the kernel matrix K", K)
+    for symbol in sorted(given.keys() & _NO_NAN.get(function, [])):
+        _finite("the kernel matrix K" if symbol == "K" else symbol, given[symbol])
     if K is not None:
         _symmetric(K)
 
@@ -1446,7 +1450,7 @@ def _check_options(model: Any, base: type) -> None:
     if not (isinstance(lam, str) and lam in ("cv", "log")):
         grid = np.array(lam, dtype=object, ndmin=1)
         usable = grid.size > 0 and all(_is_number(value) and value >= 0 for value in grid)
-        _require(usable, "lam", "be 'log', 'cv', a number >= 0 or a list of those", lam, _WAY_ROUND)
+        _require(usable, "lam", "be 'log', 'cv', a number >= 0 or a list of those", lam)
 
 
 def _check_training(X: Any, y: Any, sparse: bool, most: int) -> tuple[Array, NDArray[Any], Any]:
@@ -1528,6 +1532,7 @@ def _labels(y: Any, rows: int | None = None) -> NDArray[Any]:
             raise ValueError(f"y has a missing or unusable label, {item!r}, at row {i}")
         if isinstance(item, str) != isinstance(items.flat[0], str):
             raise ValueError(f"y mixes text and numbers: {items.flat[0]!r}; at row {i}, {item!r}")
+    _real("y", [item if _is_number(item) else 0 for item in items.flat])  # to refuse R's NA
     return np.asarray(y).ravel()
 
 
@@ -1582,9 +1587,12 @@ def _real(name: str, value: Any) -> Array:
             text = isinstance(item, str | bytes)
             if text or isinstance(item, complex) or not hasattr(item, "__float__"):
                 cause = "text" if text else "a missing or non-numeric value"
-                raise ValueError(f"{name} has {cause}, {item!r},{_place(index)}; need real numbers")
+                raise ValueError(f"{name} has {cause}, {item!r:.40},{_place(index)}; need numbers")
     A = A.astype(np.float64, copy=False)
-    return np.where(value.mask, np.nan, A) if isinstance(value, np.ma.MaskedArray) else A
+    A = np.where(value.mask, np.nan, A) if isinstance(value, np.ma.MaskedArray) else A
+    if (is_na := A == -(2**31)).any():
+        raise ValueError(f"{name} has R's NA, -2147483648,{_place(np.argwhere(is_na)[0])}")
+    return A
 
 
 def _finite(name: str, A: Array, advice: str = "") -> Array:
@@ -1595,7 +1603,7 @@ def _finite(name: str, A: Array, advice: str = "") -> Array:
     return A
 
 
-def _place(index: Sequence[int]) -> str:
+def _place(index: Any) -> str:
     return ",".join(f" {word} {i}" for word, i in zip(["at row", "column"], index, strict=False))
 
 
@@ -1612,6 +1620,7 @@ def _one_of(name: str, value: Any, options: Any, advice: str = "", or_number: bo
     if or_number and _is_number(value) and value > 0:
         return float(value)
     allowed = ", ".join(map(repr, options)) + (" or a number > 0" if or_number else "")
+    advice = advice if isinstance(value, str) else ""  # only a new word points to an edit
     _require(np.isscalar(value) and value in options, name, f"be one of {allowed}", value, advice)
     return value
 
@@ -1677,14 +1686,14 @@ _NAMES = """center indicator_matrix optimal_scores linear_optimal_scoring Gaussi
     coordinate_descent sparse_kos sigma2_candidates stabilization_gamma gcv_gamma lambda_max
     lambda_grid stratified_folds cross_validate choose_kernel_and_gamma choose_lambda
     simulate_model_1 simulate_model_2 _first_beta _tell""".split()
-_guarded: set[str] = set()
+_guarded: dict[str, Any] = {}
 
 # Delete this loop to switch the guards off. Part 1 then needs arrays, and any option is let in.
 for _name in _NAMES:
     _value: Any = globals().get(_name)
     if getattr(_value, "__module__", "") in (__name__, None):  # not renamed, nor someone's import
         globals()[_name] = _guard_kernel(_value) if isinstance(_value, type) else _guard(_value)
-        _guarded.add(_name)
+        _guarded[_name] = globals()[_name]
 
 if __name__ == "__main__":
     _demo()

@@ -73,6 +73,10 @@ OTHER_CALLS = [
         kos.choose_lambda,
         dict(X=FOR_TUNING.X, Y=FOR_TUNING.Y, folds=FOLDS, kernel=KERNELS[0], gamma=0.1),
     ),
+    (
+        kos.choose_lambda,
+        dict(X=SMALL.X, Y=SMALL.Y, folds=FOLDS[:11], kernel=KERNELS[0], gamma=0.1, grid=MASS[:2]),
+    ),
     (kos.simulate_model_1, dict(rng=0)),
     (kos.simulate_model_2, dict(rng=0)),
 ]

@@ -173,6 +173,13 @@ def test_the_users_folds_replace_the_random_ones_in_both_searches():
     close(np.c_[fit.cv_errors_, fit.cv_weights_], np.c_[errors, weights], 0)
 
 
+def test_fold_minus_1_is_held_out_like_any_other():
+    folds = np.arange(len(y)) % 3
+    from_minus_1, from_0 = (SparseKOS(**QUICK).fit(X, y, each) for each in (folds - 1, folds))
+    close(from_minus_1.cv_weights_, from_0.cv_weights_, 0)
+    close(from_minus_1.cv_errors_, from_0.cv_errors_, 0)
+
+
 def test_folds_by_subject_stop_near_equal_rows_from_leaking():
     rng, subject = np.random.default_rng(0), np.repeat(np.arange(30), 4)
     rows, labels = rng.normal(size=(30, 6))[subject] + rng.normal(0, 0.01, (120, 6)), subject % 2

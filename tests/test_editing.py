@@ -260,8 +260,7 @@ def test_the_guards_know_all_our_arguments_but_these():
             symbols = inspect.signature(function).parameters.keys() - kos._kinds(function)
             unchecked |= {f"{name} {symbol}" for symbol in symbols - {"self", "kernel", "report"}}
     assert unchecked == {
-        "soft_threshold t", "update_weight k", "coordinate_descent max_sweeps",
-        "sparse_kos line_search", "sparse_kos _K", "sparse_kos _guess",
+        "soft_threshold t", "sparse_kos line_search", "sparse_kos _K", "sparse_kos _guess",
         "choose_kernel_and_gamma folds", "choose_lambda folds",
     }  # fmt: skip
     for name, parameters in kos._KERNEL_PARAMETERS.items():

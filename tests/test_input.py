@@ -104,6 +104,9 @@ class NanGradient(Gaussian):
     (lambda: kos.stabilization_gamma(np.eye(2)), "Stabilization needs at least 3 rows"),
     (lambda: kos.stratified_folds(np.eye(2), 0), "cross-validation needs .* each class of y$"),
     (lambda: kos.stratified_folds(SMALL.Y, 0, 2.5), "n_folds must"),
+    (lambda: kos.update_weight(np.eye(3), SMALL.w, 0, SMALL.w, 1.0), "k must be an integer"),
+    (lambda: kos.coordinate_descent(np.eye(3), SMALL.w, 0, SMALL.w, max_sweeps=100.0),
+     "max_sweeps must be an integer"),
     (lambda: kos.simulate_model_1(0, 0), "n must"),
     (lambda: kos.simulate_model_2(0, 0), "n must"),
     (lambda: kos.sparse_kos(SMALL.X, SMALL.Y, KERNELS[0], 1, 1, w0=[2, 0, 0]),
@@ -140,6 +143,24 @@ def test_equation_errors_name_the_cause(call, message):
 def test_a_first_try_is_told_what_to_write_instead(call, advice):
     with pytest.raises(ValueError, match=advice):
         call()
+
+
+def test_a_last_weight_and_no_sweeps_can_be_asked_for():
+    assert kos.update_weight(np.eye(2), [0.25, 0.5], 0, [1, 1], -1) == 0.5
+    assert kos.coordinate_descent(np.eye(2), [0, 0], 0, [1, 1], max_sweeps=0).tolist() == [1, 1]
+
+
+@pytest.mark.parametrize("call, message", [
+    (lambda: Gaussian(kos.sigma2_candidates(SMALL.X, SMALL.Y)), "^sigma2 .* one of its values"),
+    (lambda: kos.solve_alpha(SMALL.K, SMALL.y, [0.1, 1]), "^gamma .* one of its values"),
+    (lambda: SparseKOS(gamma=0).fit(X, y), "^gamma must"),
+    (lambda: SparseKOS(lam=-1).fit(X, y), "^lam must"),
+    (lambda: SparseKOS(rule=None).fit(X, y), "^rule must"),
+])  # fmt: skip
+def test_an_ordinary_slip_is_not_told_to_delete_the_guards(call, message):
+    with pytest.raises(ValueError, match=message) as told:
+        call()
+    assert "last loop" not in str(told.value)
 
 
 def test_a_guarded_function_still_has_its_help_and_source_and_pickles():

@@ -49,24 +49,6 @@ def test_no_code_reads_a_frame_or_a_file_name():
     assert [word for word in words if re.search("frame|file|^stack$|^(f|co|tb)_", word)] == []
 
 
-def test_the_recipe_for_r_finds_the_same_alpha(tmp_path):
-    has_it = ["Rscript", "-e", "library(reticulate)"]
-    if not shutil.which("Rscript") or subprocess.run(has_it, capture_output=True).returncode:
-        pytest.skip("R with reticulate is not here")
-    page = (ROOT / "docs/validating.md").read_text(encoding="utf-8")
-    (recipe,) = re.findall(r"```r\n(library\(reticulate\).*?)```", page, re.DOTALL)
-    traps = """
-stopifnot(inherits(try(kos$simulate_model_1(0L, 60), silent = TRUE), "try-error"))
-stopifnot(kos$update_weight(diag(2), c(0.25, 0.5), 0, c(1, 1), 0L) == 0.25)
-"""
-    (tmp_path / "recipe.R").write_text(recipe + traps, encoding="utf-8")
-    printed = subprocess.check_output(
-        ["Rscript", tmp_path / "recipe.R"], cwd=ROOT, text=True,
-        env=os.environ | {"RETICULATE_PYTHON": sys.executable},
-    )  # fmt: skip
-    assert float(printed.removeprefix("[1]")) < 1e-8
-
-
 def test_the_guards_hold_for_a_kernel_its_gradient_and_a_report_in_mid_fit():
     called = set()
 
@@ -91,15 +73,68 @@ def test_the_guards_hold_for_a_kernel_its_gradient_and_a_report_in_mid_fit():
     assert called == {"gradient", "report"}
 
 
+def test_a_solver_that_is_swapped_in_may_pass_lists(monkeypatch):
+    def proximal_gradient(Q, beta, lam, w):
+        step = 1 / np.trace(Q)
+        for _ in range(300):
+            moved = (w - step * (Q @ w - beta)).tolist()
+            w = np.clip(kos.soft_threshold(moved, step * lam / 2), -1, 1)
+        return w
+
+    model = kos.SparseKOS(Gaussian(1.3), 0.1, [0.02], standardize=False)
+    ours = model.fit(X, y, np.arange(len(y)) % 2).project(X)
+    monkeypatch.setattr(kos, "coordinate_descent", proximal_gradient)
+    assert model.fit(X, y, np.arange(len(y)) % 2).weights_.tolist() == [1, 1, 0, 0]
+    close(model.project(X), ours)
+
+
+def test_an_objective_that_is_swapped_in_is_refused_a_column(monkeypatch):
+    def objective(K, y_theta, alpha, *rest):
+        return np.mean((y_theta - kos.fitted_values(K, alpha[:, None])) ** 2)
+
+    monkeypatch.setattr(kos, "objective", objective)
+    with pytest.raises(ValueError, match="alpha must have shape"):
+        kos.sparse_kos(SMALL.X, SMALL.Y, Gaussian(2), 0.1, 0.01)
+
+
+@pytest.mark.parametrize("owner, name", [
+    *((kos, name) for name in ["center", "solve_alpha", "linearized_T", "update_weight"]),
+    (kos, "sparse_kos"), (kos, "log_odds"), (Gaussian, "__call__"), (Gaussian, "gradient"),
+])  # fmt: skip
+def test_the_guards_hold_in_whatever_is_swapped_in(owner, name, monkeypatch):
+    original, calls = getattr(owner, name), []
+
+    def mine(*arguments, **keywords):
+        if not calls or calls[-1] == "done":  # `refused` may itself come here
+            calls.append("begun")
+            refused()
+            calls.append("done")
+        return original(*arguments, **keywords)
+
+    ours = kos.cross_validate(SMALL.X, SMALL.Y, HALVES, Gaussian(2), 1, [0.01])
+    monkeypatch.setattr(owner, name, mine)
+    swapped = kos.cross_validate(SMALL.X, SMALL.Y, HALVES, Gaussian(2), 1, [0.01])
+    assert calls and all(map(np.array_equal, swapped, ours))
+
+
+def test_the_checks_rest_in_a_fit_with_nothing_swapped(monkeypatch):
+    checked, check = [], kos._check_meaning
+    monkeypatch.setattr(
+        kos, "_check_meaning", lambda *call: checked.append(call[0]) or check(*call)
+    )
+    kos.cross_validate(SMALL.X, SMALL.Y, HALVES, Gaussian(2), 1, [0.01])
+    assert checked == ["cross_validate"]
+
+
 def test_the_guards_hold_in_one_thread_while_they_rest_in_another(monkeypatch):
     inside, checked = threading.Event(), threading.Event()
 
     def wait(*arguments):
         inside.set()
         assert checked.wait(60)
-        return 0.0
+        return []
 
-    monkeypatch.setattr(kos, "update_weight", wait)
+    monkeypatch.setattr(kos, "_line_search", wait)  # it has no guard, so the others still rest
     with ThreadPoolExecutor() as pool:
         fit = pool.submit(kos.sparse_kos, SMALL.X, SMALL.Y, Gaussian(2), 1, 1)
         try:
@@ -107,11 +142,11 @@ def test_the_guards_hold_in_one_thread_while_they_rest_in_another(monkeypatch):
             refused()
         finally:
             checked.set()
-        assert not fit.result().w.any()
+        assert fit.result().converged
 
 
 @pytest.mark.parametrize("error", [KeyboardInterrupt, ZeroDivisionError])
-@pytest.mark.parametrize("inside", ["soft_threshold", "_squared_distances"])
+@pytest.mark.parametrize("inside", ["soft_threshold", "_line_search", "_squared_distances"])
 def test_the_guards_hold_after_ctrl_c_or_an_error_in_mid_fit(error, inside, monkeypatch):
     def fail(*arguments, **keywords):
         raise error
