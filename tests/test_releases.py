@@ -78,12 +78,13 @@ def test_each_released_case_file_is_stored_unchanged_and_once(folder):
     assert {stored.count(digest) for digest in released} == {1}
 
 
-@pytest.mark.parametrize("path", REPLACED, ids=lambda path: path.stem)
-def test_a_replaced_case_passes_with_a_remark_where_it_stopped_early(path):
+@pytest.mark.parametrize("path", REPLACED, ids=lambda path: f"{path.parts[-3]}/{path.stem}")
+def test_a_replaced_case_passes_with_a_remark_only_where_it_stopped_early(path):
+    early = {("0.2.0", "negative-t"): ["w_final"], ("0.2.0", "tuning"): ["lambda_errors"]}
     report = check(load(path))
     remarks = {finding.name: finding.hint for finding in report.findings if finding.hint}
-    early = {"negative-t": "w_final", "tuning": "lambda_errors"}[path.stem]
-    assert report.ok and list(remarks) == [early] and "stops early" in remarks[early]
+    assert report.ok and list(remarks) == early.get((path.parts[-3], path.stem), [])
+    assert all("stops early" in remark for remark in remarks.values())
 
 
 def test_a_program_may_build_a_solution_or_copy_a_model_as_in_version_0_1():

@@ -2,6 +2,7 @@
 
 import argparse
 import errno
+import glob
 import io
 import os
 import sys
@@ -10,7 +11,7 @@ from typing import TextIO
 
 from validation import CaseError, Report, check, load
 from validation._check import TOLERANCE
-from validation._stages import STAGES
+from validation._report import urgency
 
 
 def _say(text: object, stream: TextIO) -> None:
@@ -22,22 +23,49 @@ def _say(text: object, stream: TextIO) -> None:
         os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
 
-def _verdict(reports: dict[Path, Report | None]) -> str:
-    found = [(file, f) for file, r in reports.items() if r is not None for f in r.findings]
-    failed = [(file, f) for file, f in found if not f.ok]
-    unusable = sum(report is None for report in reports.values())
+def _files(path: Path) -> list[Path]:
+    """The JSON files of a folder, or those of a pattern. Anything else is left for `load`."""
+    if not os.path.lexists(path):  # cmd.exe leaves its wildcards, * and ?, to us
+        matches = sorted(glob.glob(str(path).replace("[", "[[]")))
+        return [file for name in matches for file in _files(Path(name))] or [path]
+    return sorted(file for file in path.glob("*") if file.suffix.lower() == ".json") or [path]
+
+
+def _checked(file: Path, tol: float) -> Report | None:
+    try:
+        if not os.path.lexists(file) and {"*", "?"} & set(str(file)):
+            raise CaseError("no file matches this pattern")
+        if file.is_dir():
+            raise CaseError("it is a folder with no .json file")
+        return check(load(file), tol=tol)
+    except (CaseError, OSError, MemoryError) as error:
+        _say(f"cannot use {file}: {str(error) or 'there is not enough memory'}", sys.stderr)
+        return None
+
+
+def _print(reports: dict[Path, Report], unusable: int) -> None:
+    """Each report, then the verdict."""
+    several = len(reports) + unusable > 1
+    found = [(f, file) for file, report in reports.items() for f in report.findings]
+    failed = [(f, file) for f, file in found if not f.ok]
+    first, first_file = min(failed, key=lambda pair: urgency(pair[0]), default=(None, None))
+    for file, report in reports.items():
+        if report and several:
+            remarks = "".join(f"\n  {f.name}: {f.hint}" for f in report.findings if f.hint)
+            _say(f"{file}: all {len(report.findings)} agree{remarks}", sys.stdout)
+        else:
+            _say(f"{file}\n{report._text(first)}\n" if several else report._text(first), sys.stdout)
+
     line = f"{len(found) - len(failed)} of {len(found)} results agree"
-    if len(reports) > 1:
-        line += f" in {len(reports) - unusable} files"
-    if unusable:
-        line += f"; {unusable} more cannot be used"
-    if not failed:
-        return f"{'INCOMPLETE' if unusable else 'PASS'}: {line}."
-    file, first = min(failed, key=lambda pair: (pair[1].unsure, list(STAGES).index(pair[1].name)))
-    start = f"{first.name} in {file}" if len(reports) > 1 else first.name
-    if first.unsure:
-        return f"UNSURE: {line}. Start with {start}: {first.hint}."
-    return f"FAIL: {line}. Start with {start}."
+    line += f" in {len(reports)} files" if several else ""
+    line += f"; {unusable} more cannot be used" if unusable else ""
+    if first is None:
+        verdict = f"{'INCOMPLETE' if unusable else 'PASS'}: {line}."
+    else:
+        line += f". Start with {first.name}" + (f" in {first_file}" if several else "")
+        verdict = f"UNSURE: {line}: {first.hint}." if first.unsure else f"FAIL: {line}."
+    if reports or several:
+        _say(verdict, sys.stdout)
 
 
 def main(argv: list[str] | None = None) -> int:
@@ -58,26 +86,10 @@ def main(argv: list[str] | None = None) -> int:
     args = parser.parse_args(argv)
     if isinstance(sys.stdout, io.TextIOWrapper):  # a file's name may be beyond the code page
         sys.stdout.reconfigure(errors="backslashreplace")
-    files = []
-    for path in args.file:  # what is not a folder of JSON files is left for `load`
-        files += sorted(file for file in path.glob("*") if file.suffix.lower() == ".json") or [path]
-    reports: dict[Path, Report | None] = dict.fromkeys(files)
-    for file in files:
-        try:
-            if file.is_dir():
-                raise CaseError("it is a folder with no .json file")
-            report = reports[file] = check(load(file), tol=args.tol)
-        except (CaseError, OSError, MemoryError) as error:
-            _say(f"cannot use {file}: {str(error) or 'there is not enough memory'}", sys.stderr)
-            continue
-        if report and len(files) > 1:
-            remarks = "".join(f"\n  {f.name}: {f.hint}" for f in report.findings if f.hint)
-            _say(f"{file}: all {len(report.findings)} agree{remarks}", sys.stdout)
-        else:
-            _say(f"{file}\n{report}\n" if len(files) > 1 else report, sys.stdout)
-    if len(files) > 1 or reports[files[0]] is not None:
-        _say(_verdict(reports), sys.stdout)
-    return 2 if None in reports.values() else 0 if all(reports.values()) else 1
+    files = dict.fromkeys(file for path in args.file for file in _files(path))
+    reports = {file: report for file in files if (report := _checked(file, args.tol)) is not None}
+    _print(reports, unusable=len(files) - len(reports))
+    return 2 if len(reports) < len(files) else 0 if all(reports.values()) else 1
 
 
 if __name__ == "__main__":

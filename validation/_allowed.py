@@ -17,6 +17,12 @@ def size(A: Any) -> float:
     return float(np.abs(A).max())
 
 
+def errors(value: Array, expected: Array) -> Array:
+    """The difference at each entry: 0 for the same infinity, and infinite for a NaN."""
+    gaps = np.where(value == expected, 0, abs(value - expected))
+    return np.where(np.isnan(gaps), np.inf, gaps)
+
+
 def allowed_error(name: str, expected: Array, results: Results, tol: float) -> float:
     """`tol` times the largest entry, or what an iteration or rounding leaves if that is more."""
     if name in ITERATIVE:
@@ -54,7 +60,7 @@ def as_printed(name: str, given: dict[str, Any], results: Results) -> tuple[floa
     We solve it so in two ways. Both figures are 0 unless the result is α, or uses our α.
     """
     if name == "alpha_final":
-        name, results, given = "alpha", results.at_w_final(), {"theta": results["theta"]}
+        name, results, given = "alpha", results.at_w_final(), {"y_theta": results["y_theta"]}
     if name == "lambda_grid":
         name, results, given = "lambda_max", results.tuned(), {}
     if name not in FROM_ALPHA or "alpha" in given:
@@ -76,8 +82,8 @@ def equation_5(M: Array, results: Results) -> tuple[Array, Array]:
     """A and b of Aα = b: equation (5) as printed, with M for CKC."""
     eye, ridge, eps = np.eye(len(M)), len(M) * results.inputs.gamma, results.inputs.eps
     if eps == 0:
-        return M + ridge * eye, results.y_theta()
-    return M @ M + ridge * (M + eps * eye), M @ results.y_theta()
+        return M + ridge * eye, results["y_theta"]
+    return M @ M + ridge * (M + eps * eye), M @ results["y_theta"]
 
 
 def _solves_5(alpha: Array, results: Results) -> bool:
@@ -106,6 +112,8 @@ def also_right(name: str, value: Array, expected: Array, results: Results, tol: 
         return "another minimiser; Q is singular"
     if name in CLASSES:
         fit, rule = results.classifier(name)
+        if fit.inputs.w.any() and size(fit["CKC"]) <= 100 * ROUNDING * size(fit["K"]):
+            return "up to rounding, which decides where w is all but 0"
         return "up to ties" if size(fit.log_odds(rule)[value != expected]) <= tol else ""
     if name == "lambda_errors":  # rounding can decide whether Algorithm 1 takes a last step
         rows = np.abs(value - expected) * len(results.inputs.X)

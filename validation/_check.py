@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from kos import Array
-from validation import _allowed, _hints
+from validation import _allowed, _hints, _show
 from validation._hints import FACTOR, PAIR, ROUNDED, Difference
 from validation._json import CaseError, place
 from validation._mistakes import TOLERATED
@@ -17,7 +17,7 @@ from validation._report import Finding, Report
 from validation._stages import CLASSES, RUNS, STAGES, TUNING, Inputs, Results
 
 TOLERANCE = 1e-7
-SIGNED = ["alpha", "P", "T", "alpha_final"]  # these change sign with θ
+SIGNED = ["y_theta", "alpha", "P", "T", "alpha_final"]  # these change sign with θ
 MORE_DIGITS = "the numbers look rounded: write at least 15 digits (in R, digits = NA)"
 
 
@@ -75,8 +75,9 @@ class _Judge:
                 self.results.known[name] = self.given[name] = value.T if transposed else value
         return list(self.earlier.values())
 
-    def _compare(self, name: str, value: Array, expected: Array, results: Results) -> Finding:
+    def _compare(self, name: str, value: Array, results: Results) -> Finding:
         """Whether the value passes, with a remark if it does so beyond the allowed error."""
+        expected = results[name]
         error, where = _largest_error(value, expected)
         allowed = _allowed.allowed_error(name, expected, results, self.tol)
         if allowed < error < math.inf:
@@ -85,6 +86,13 @@ class _Judge:
         ok = error <= allowed
         why = "" if ok else _allowed.also_right(name, value, expected, results, self.tol)
         return Finding(name, ok or bool(why), STAGES[name].equation, error, where, why, allowed)
+
+    def _passes(self, name: str, value: Array, theirs: Results) -> Finding | None:
+        """The finding, if the value agrees with these results in place of ours."""
+        if theirs.attempt(name) is None:
+            return None
+        finding = self._compare(name, value, theirs)
+        return finding if finding.ok else None
 
     def _judge(self, name: str, value: Array) -> Finding:
         try:
@@ -95,30 +103,30 @@ class _Judge:
                 raise CaseError(f"{name} cannot be computed from these inputs: {error}") from None
             hint = "it cannot be computed from your earlier results"
             return Finding(name, False, STAGES[name].equation, math.inf, "", hint)
-        finding = self._compare(name, value, expected, self.results)
+        finding = self._compare(name, value, self.results)
         allowed = finding.allowed
         found = Difference(name, value, expected, allowed, self.results, self.given, self.earlier)
         not_ours = finding.error > allowed or name in RUNS and value[expected == 0].any()
         if not_ours and name in [*RUNS, "sigma2_errors"]:
             passed = [finding] if finding.ok else []
             for remark in TOLERATED:
-                theirs = found.mistaken([remark], most_steps=1000)
-                if (other := theirs.attempt(name)) is not None:
-                    if (again := self._compare(name, value, other, theirs)).ok:
-                        passed.append(replace(again, hint=remark))
+                theirs = found.mistaken([remark])  # it may be off at two λ, so we try three
+                if not found.misses(theirs, 3) and (again := self._passes(name, value, theirs)):
+                    passed.append(replace(again, hint=remark))
             finding = min(passed, key=lambda each: round(each.error, 7), default=finding)
         if name in CLASSES and 0 < finding.error < math.inf:
             row = np.flatnonzero(value != expected)[0]
             yours, ours = (self.inputs.labels[int(A[row]) - 1] for A in (value, expected))
             labels = f"row {row + 1} of X_new is {yours!a:.40}, where ours is {ours!a:.40}"
             finding = replace(finding, _labels=labels)
-        return finding if finding.ok else self._explained(finding, found)
+        finding = finding if finding.ok else self._explained(finding, found)
+        return finding if finding.ok else replace(finding, _numbers=_show.numbers(found))
 
     def _explained(self, finding: Finding, found: Difference) -> Finding:
         value, expected, allowed = found.value, found.expected, found.allowed
-        if carried_on := _hints.inherited(found):
-            error, where = _largest_error(value, carried_on[1])
-            return replace(finding, ok=True, error=error, place=where, hint=carried_on[0])
+        for remark, theirs in _hints.inherited(found):
+            if again := self._passes(found.name, value, theirs):
+                return replace(again, hint=remark)
         if self.digits:
             allowed += _allowed.rounding_error(expected, *self.digits)
             found = replace(found, allowed=allowed)
@@ -136,6 +144,5 @@ class _Judge:
 def _largest_error(value: Array, expected: Array) -> tuple[float, str]:
     if value.shape != expected.shape:
         return math.inf, f"shape {value.shape}"
-    errors = np.where(value == expected, 0, abs(value - expected))
-    errors = np.where(np.isnan(errors), np.inf, errors)
+    errors = _allowed.errors(value, expected)
     return float(errors.max()), place(np.unravel_index(errors.argmax(), errors.shape)).strip()

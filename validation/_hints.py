@@ -1,8 +1,7 @@
 """Say why a result differs, but only on evidence."""
 
 import itertools
-import time
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,12 +9,13 @@ import numpy as np
 
 import kos
 from kos import Array
+from validation import _mistakes
 from validation._allowed import ITERATIVE, as_printed, size
-from validation._mistakes import NUDGES, PRINTED_BOX, TOLERATED, USES_CKC, Mistaken, misread_inputs
+from validation._mistakes import PRINTED_BOX, SIGNED_STOP, TOLERATED, USES_CKC, Budget, Mistaken
 from validation._report import Finding
 from validation._stages import CLASSES, RUNS, STAGES, TUNING, Results
 
-SEARCH_SECONDS, SEARCH_STEPS = 20, 200  # for one result, and for one run of Algorithm 1
+MOST_WORK = 2e8  # in the search for the cause of one result; see `Budget`
 MOST_CAUSES = 3  # numbers that more mistakes reproduce are no evidence of a misread input
 FACTOR, PAIR, ROUNDED = "a constant factor", "two at once", "rounded"  # beside the known mistakes
 IN_5 = " in (5)"  # ends a mistake in γ or ε that reaches a result only through our α
@@ -39,18 +39,30 @@ class Difference:
             return False
         return size(self.value - other) <= self.allowed
 
+    def misses(self, theirs: Mistaken, count: int) -> bool:
+        """Whether their `lambda_errors` miss at each of the first few λ where ours do.
+
+        That spares most of a cross-validation. A warm start needs the λ before, so it is let by.
+        """
+        if self.name != "lambda_errors" or _mistakes.WARM in theirs.causes:
+            return False
+        first = np.flatnonzero(abs(self.value - self.expected) > self.allowed)[:count]
+        if len(first) < count or (grid := theirs.attempt("lambda_grid")) is None:
+            return False
+        errors = theirs.at(theirs.known | {"lambda_grid": grid[first]}).attempt(self.name)
+        return errors is None or bool((abs(errors - self.value[first]) > self.allowed).all())
+
     def wrong(self, names: list[str]) -> list[str]:
         """Those of these earlier results that were found to differ."""
         return [f.name for f in self.earlier.values() if f.name in names and not (f.ok or f.unsure)]
 
-    def mistaken(self, causes: Collection[str], most_steps: int = SEARCH_STEPS) -> Mistaken:
+    def mistaken(self, causes: Collection[str]) -> Mistaken:
         """The results of a port that makes these mistakes together."""
         inputs, known = self.results.inputs, self.results.known
         if set(causes) & {*PRINTED_BOX, *TOLERATED}:  # these change the earlier runs too
             known = {name: known[name] for name in known if name not in RUNS} | self.given
-        inputs = replace(inputs, max_iter=min(inputs.max_iter, most_steps))
         for cause in sorted(causes, key=lambda cause: cause.endswith(IN_5)):
-            change = misread_inputs(self.name, inputs).get(cause.removesuffix(IN_5))
+            change = _mistakes.misread_inputs(self.name, inputs).get(cause.removesuffix(IN_5))
             if change and cause.endswith(IN_5):
                 alpha = Results(inputs).at(self.given, **change).attempt("alpha")
                 known = self.given | {"alpha": alpha}
@@ -59,15 +71,14 @@ class Difference:
         return Mistaken(self.name, causes, inputs, known)
 
 
-def inherited(found: Difference) -> tuple[str, Any] | None:
-    """A remark, and what the value equals, if it only carries on a mistake in K or CKC."""
-    name, options = found.name, []
+def inherited(found: Difference) -> Iterator[tuple[str, Mistaken]]:
+    """A remark, and the results of a port, if the value may only carry on a mistake in K or CKC."""
+    name = found.name
     if name in USES_CKC and found.wrong(["K", "CKC"]):
-        options.append(("follows from your CKC", found.mistaken([]).attempt(name)))
+        yield "follows from your CKC", found.mistaken([])
     if name in ("P", "T", "alpha_final") and found.wrong(["K"]):  # these call the kernel again
         for cause in found.earlier["K"]._causes:
-            options.append(("follows from the mistake in K", found.mistaken([cause]).attempt(name)))
-    return next((option for option in options if found.equals(option[1])), None)
+            yield "follows from the mistake in K", found.mistaken([cause])
 
 
 def hint(found: Difference) -> tuple[str, tuple[str, ...]]:
@@ -84,30 +95,40 @@ def hint(found: Difference) -> tuple[str, tuple[str, ...]]:
     try:
         causes = _search(found)
     except TimeoutError:
-        return f"the search for a cause was given up after {SEARCH_SECONDS} s", ()
-    if not causes:
-        return _on_a_path(found) if name in ("w_final", "alpha_final", "w_tuned") else "", ()
-    if name.endswith("_errors") or name in CLASSES:
+        return "the search for a cause was given up: try fewer rows or features", ()
+    if causes and (name.endswith("_errors") or name in CLASSES):
         return f"a guess, since so few rows can match by chance: {', or '.join(causes)}", ()
-    return f"reproduced by: {', or '.join(causes)}", tuple(dict.fromkeys(causes.values()))
+    remarks = []
+    if name in ("w_final", "alpha_final", "w_tuned") and (SIGNED_STOP in causes or not causes):
+        if remark := _on_a_path(found):  # any fault in the next iteration ends a run there too
+            stop = causes.pop(SIGNED_STOP, None)
+            remarks.append(f"{remark} (the printed stopping test ends there)" if stop else remark)
+    if causes:
+        remarks.append(f"reproduced by: {', or '.join(causes)}")
+    return "; ".join(remarks), tuple(dict.fromkeys(causes.values()))
 
 
 def _search(found: Difference) -> dict[str, str]:
     """The text and the key of each mistake that gives the user's value; if none, of each pair."""
-    deadline = time.monotonic() + SEARCH_SECONDS
+    budget = Budget(MOST_WORK)
+
+    def attempt(theirs: Mistaken) -> Array | None:
+        theirs.budget = budget
+        budget.spend(theirs.inputs)
+        return None if found.misses(theirs, 1) else theirs.attempt(found.name)
 
     def value_with(*causes: str) -> Array | None:
-        if time.monotonic() > deadline:
-            raise TimeoutError
-        return found.mistaken(causes).attempt(found.name)
+        return attempt(found.mistaken(causes))
 
     right = found.mistaken([])
-    right.attempt(found.name)  # it asks about each mistake of its own
+    attempt(right)  # it asks about each mistake of its own
     own = [cause for cause in right.asked if cause not in TOLERATED]
     values = {cause: value_with(cause) for cause in own + _misreadings(found)}
     causes = {cause: cause for cause, value in values.items() if found.equals(value)}
-    if found.name == "lambda_tuned":  # at λ_max, rounding decides whether one step empties w
-        causes |= {a: a for a in PRINTED_BOX for b in NUDGES if found.equals(value_with(a, b))}
+    if found.name == "lambda_tuned" and "lambda_errors" in found.given:
+        for cause, nudge in itertools.product(PRINTED_BOX, _mistakes.NUDGES):  # for λ_max
+            if cause not in causes and found.equals(value_with(cause, nudge)):
+                causes[cause] = cause
     corner = found.name in ITERATIVE and np.isin(abs(found.value), [0, 1]).all()
     if corner or size(found.value) <= found.allowed or len(causes) > MOST_CAUSES:
         return causes if causes.keys() & own else {}  # many wrong inputs lead to such numbers
@@ -126,7 +147,7 @@ def _search(found: Difference) -> dict[str, str]:
 def _misreadings(found: Difference) -> list[str]:
     """The wrong inputs that the user's other results allow."""
     name, causes = found.name, []
-    for cause, change in misread_inputs(name, found.results.inputs).items():
+    for cause, change in _mistakes.misread_inputs(name, found.results.inputs).items():
         if not (name.endswith("_final") and _refuted(cause, found)):
             causes.append(cause)
         in_5 = change.keys() & {"gamma", "eps"} and "alpha" not in found.given
@@ -157,14 +178,14 @@ def _constant_factor(found: Difference) -> float | None:
 
 
 def _on_a_path(found: Difference) -> str:
-    """Where Algorithm 1 ended. Any mistake that spoils a step can do that, so none is named."""
-    run = found.mistaken([])
-    run = run.tuned(lam=float(run["lambda_tuned"])) if found.name == "w_tuned" else run
+    """Where Algorithm 1 ended. Any mistake that spoils an iteration can do that."""
+    run = found.mistaken([]).run(found.name)
     for search, how in [(run.inputs.line_search, ""), (False, " with no line search")]:
-        for step, w in enumerate(run.at(line_search=search, max_iter=20).algorithm_1().path):
-            where = f"our w after step {step}{how}" if step else "the start, w = 1"
+        path = run.at(line_search=search, max_iter=20).iterations(np.ones(len(run.inputs.w)))
+        for number, (w, _, _) in enumerate(path):
+            where = f"our w after iteration {number}{how}" if number else "the start, w = 1"
             if found.name != "alpha_final" and found.equals(w):
-                return f"this is {where}: check your stopping test, and w_next from this w"
+                return f"this is {where}: your next iteration fails, or your run stops too soon"
             if found.name == "alpha_final" and found.equals(run.at(w=w).attempt("alpha")):
                 return f"this is (5) at {where}: solve it at the last w, unlike the printed box"
     return ""

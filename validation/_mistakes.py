@@ -3,8 +3,10 @@
 A formula asks `made(cause)` wherever a port may slip. Unless one was made, it is the right formula.
 """
 
-import importlib.util
-from dataclasses import replace
+import inspect
+from collections.abc import Iterator
+from dataclasses import dataclass
+from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -12,13 +14,17 @@ import numpy as np
 import kos
 from kos import Array
 from validation._allowed import equation_5
-from validation._stages import CLASSES, RUNS, TUNING, Inputs, Results, best_first
+from validation._stages import CLASSES, TUNING, Inputs, Results, best_first
+
+UNGUARDED: Any = ModuleType(__name__)  # part 1 of kos.py alone: its checks would triple our time
+exec(inspect.getsource(kos).split("# ==== Part 2")[0], vars(UNGUARDED))
 
 USES_CKC = ["alpha", "beta", "objective", "stabilization_gamma"]
 SIGNED_W = "w where w^2 belongs"
 NO_SEARCH = 'no line search, as printed (for w_final you may set "line_search": false)'
-SIGNED_STOP = "the printed stopping test, or any fault in step 2 (check w_next from this w)"
+SIGNED_STOP = "a run that ends at its first fall in Obj, as under the printed stopping test"
 PRINTED = "Algorithm 1 as printed, with no line search and a stop at the first fall"
+WARM = "a run starts from the last lam's weights, not from 1"
 AT_ZERO = "in a halved step, put a weight that would change sign at 0"
 HOPS = f"your line search lets a weight hop about 0: {AT_ZERO}"
 EARLY = (
@@ -26,6 +32,7 @@ EARLY = (
     f"by more than tol, but not (13); and {AT_ZERO}"
 )
 ABOVE, BELOW = NUDGES = "up to rounding upwards", "up to rounding downwards"  # of λ, and of odds
+NUDGE = 1e-7  # of λ, relative
 PRINTED_BOX = [NO_SEARCH, SIGNED_STOP, PRINTED]
 TOLERATED = [HOPS, EARLY, *NUDGES]  # these pass, and are the remark
 
@@ -56,18 +63,27 @@ def misread_inputs(name: str, inputs: Inputs) -> dict[str, dict[str, Any]]:
     return changes
 
 
+@dataclass
+class Budget:
+    """The work that a search may still do. It is counted, not timed, so that answers repeat."""
+
+    left: float = np.inf
+
+    def spend(self, inputs: Inputs) -> None:
+        """Count one solve of (5) and (14). A laptop does about ten million units in a second."""
+        n, p = inputs.X.shape
+        self.left -= 2000 + n**2 + 25 * p**2
+        if self.left < 0:
+            raise TimeoutError
+
+
 class Mistaken(Results):
     """Results with mistakes in the stage `name`, and in each run of Algorithm 1 not `known`."""
 
     def __init__(self, name: str, causes: Any, inputs: Inputs, known: dict[str, Any]) -> None:
         super().__init__(inputs, {key: value for key, value in known.items() if key != name})
-        self.name, self.causes = name, causes
+        self.name, self.causes, self.budget = name, causes, Budget()
         self.asked: dict[str, bool] = {}
-        if name in RUNS:  # a copy of kos.py, with our line search replaced
-            spec: Any = kos.__spec__
-            self.code = importlib.util.module_from_spec(spec)
-            spec.loader.exec_module(self.code)
-            self.code._line_search = self.line_search
 
     def made(self, cause: str) -> bool:
         return self.asked.setdefault(cause, cause in self.causes)
@@ -114,7 +130,7 @@ class Mistaken(Results):
             case "w_next" if made("w_k is kept where Q_kk = 0"):
                 return np.where(np.diag(self["Q"]), self.w_next(), inputs.w)
             case "w_final" if made("Algorithm 1 starts from the input w, not from 1"):
-                return self.algorithm_1(inputs.w).w
+                return self.algorithm_1(inputs.w)
             case "X_scaled" if made("the variance divides by n - 1, not n"):
                 return self.X_scaled() * (1 - 1 / len(inputs.X)) ** 0.5
             case "sigma2_candidates":
@@ -147,7 +163,7 @@ class Mistaken(Results):
             t = t if made("t is not clipped to [0, 1]") else np.clip(t, 0, 1)
             return t if made("this is t, not t/(1 - t)") else t / (1 - t)
         alpha = self["alpha"]
-        residual = self.y_theta() - M @ alpha
+        residual = self["y_theta"] - M @ alpha
         if self.name == "beta":
             T = self["T"]
             CT = T if made("missing centring: T where CT belongs") else kos.center(T)
@@ -157,23 +173,72 @@ class Mistaken(Results):
         ridge = inputs.gamma * alpha @ (M @ alpha + inputs.eps * alpha)
         return risk + inputs.lam * abs(inputs.w).sum() + ridge
 
-    def algorithm_1(self, w0: Array | None = None) -> Any:
-        no_search, signed, printed = map(self.made, PRINTED_BOX)
-        lam = self.inputs.lam * (1 + 1e-7 * (self.made(ABOVE) - self.made(BELOW)))
-        at = self.at(lam=lam, line_search=self.inputs.line_search and not (no_search or printed))
-        run = Results.algorithm_1(at, w0)
-        falls = np.diff(run.objectives) < self.inputs.tol
-        stops = (signed or printed) and falls.any()
-        return replace(run, w=run.path[falls.argmax() + 1]) if stops else run
+    def w_final(self) -> Array:
+        ones, lam = np.ones(len(self.inputs.w)), self.inputs.lam
+        w = self.algorithm_1(ones)
+        if self.made(BELOW) and not self.at(lam=(1 + 2 * NUDGE) * lam).algorithm_1(ones).any():
+            return 1e-10 * w  # at λ_max, only rounding keeps w from 0
+        return w
+
+    def algorithm_1(self, start: Array) -> Array:
+        return list(self.iterations(start))[-1][0]
+
+    def iterations(self, w: Array) -> Iterator[tuple[Array, float, int]]:
+        """w, Obj and how often the step was halved: at the start, and after each iteration."""
+        made, at = self.made, self.inputs
+        no_search, signed, printed = map(made, PRINTED_BOX)
+        searches = at.line_search and not (no_search or printed)
+        lam = at.lam * (1 + NUDGE * (made(ABOVE) - made(BELOW)))
+        kernel = getattr(UNGUARDED, type(at.kernel).__name__)(**vars(at.kernel))
+        y_theta = at.Y @ UNGUARDED.optimal_scores(at.Y)
+
+        def fit(w: Array) -> tuple[Array, Array, float]:
+            self.budget.spend(at)
+            K = UNGUARDED.weighted_kernel(kernel, at.X, at.X, w)
+            alpha = UNGUARDED.solve_alpha(K, y_theta, at.gamma, at.eps)
+            return K, alpha, UNGUARDED.objective(K, y_theta, alpha, w, at.gamma, lam, at.eps)
+
+        K, alpha, obj = fit(w)
+        yield w, obj, 0
+        for _ in range(at.max_iter):
+            T = UNGUARDED.linearized_T(kernel, at.X, w, alpha, K)
+            Q = UNGUARDED.linearized_Q(T)
+            beta = UNGUARDED.linearized_beta(T, K, y_theta, alpha, w, at.gamma)
+            w_old, obj_old, w_full = w, obj, UNGUARDED.coordinate_descent(Q, beta, lam, w)
+            for halvings in range(21):
+                w = self.halved(w_old, w_full, T, halvings) if halvings < 20 else w_old
+                K, alpha, obj = fit(w)
+                old, new = (UNGUARDED.weight_objective(Q, beta, lam, v) for v in (w_old, w))
+                level = obj_old - obj <= at.tol < old - new and not made(EARLY)
+                if not searches or (obj <= obj_old and not level):
+                    break
+            yield w, obj, halvings
+            if (obj - obj_old if signed or printed else abs(obj - obj_old)) < at.tol:
+                return
+
+    def halved(self, w: Array, w_full: Array, T: Array, halvings: int) -> Array:
+        moves = T.any(axis=0) | self.made("a weight whose column of T is zero is halved too")
+        w_try = w_full + moves * (w - w_full) * (1 - 0.5**halvings)
+        stops = halvings or self.made("the full step stops at 0 too")
+        hops = self.made(EARLY) or self.made(HOPS)
+        return np.where(w_try * w < 0, 0.0, w_try) if stops and not hops else w_try
 
     def own_gamma(self) -> float:
         if self.made("gamma is not kept within [0.1/n, 1e6]"):
             return max(float(self["stabilization_gamma"]), 1e-9)
         return super().own_gamma()
 
-    def errors(self, grid: Any) -> Array:
-        made, rule, rates, sizes = self.made, self.inputs.rule, [], []
+    def errors(self, grid: Array | None) -> Array:
+        wrong, sizes = self.wrong_rows(grid)
+        if self.made("the folds' error rates are averaged"):
+            return np.mean(wrong / sizes[:, None], axis=0)
+        return wrong.sum(axis=0) / sizes.sum()
+
+    def wrong_rows(self, grid: Array | None) -> tuple[Array, Array]:
+        """For each fold: how many rows it gets wrong at each λ, and how many it holds out."""
+        made, wrong, sizes = self.made, [], []
         for fold, truth in self.folds():
+            self.budget.spend(fold.inputs)
             if made("eps in the folds, where it should be 0"):
                 fold = fold.at(eps=kos.EPS)
             if made("each fold is scaled by its own training rows"):
@@ -185,29 +250,15 @@ class Mistaken(Results):
                 fold = fold.at(gamma=fold.own_gamma())
             if made("in a fold, n gamma has the n of all rows"):
                 fold = fold.at(gamma=fold.inputs.gamma * len(self.inputs.X) / len(fold.inputs.X))
-            w, wrong = fold.inputs.w, []
+            last, counts = fold, []
             for lam in [None] if grid is None else grid:
                 if lam is not None:
-                    warm = made("a run starts from the last lam's weights, not from 1")
-                    w = fold.at(lam=lam).algorithm_1(w if warm else None).w
-                wrong.append(np.mean(self.classes(fold.at(w=w), rule) != truth))
-            rates.append(wrong)
-            sizes.append(1 if made("the folds' error rates are averaged") else len(truth))
-        return np.average(rates, axis=0, weights=sizes)
-
-    def line_search(self, move_to: Any, w: Array, w_full: Array, *at_w: Any) -> float:
-        obj, T, Q, beta, lam, tol = at_w
-        halved = T.any(axis=0) | self.made("a weight whose column of T is zero is halved too")
-        early, hops = self.made(EARLY), self.made(EARLY) or self.made(HOPS)
-        for halvings in range(20):
-            w_try = w_full + halved * (w - w_full) * (1 - 0.5**halvings)
-            if (halvings or self.made("the full step stops at 0 too")) and not hops:
-                w_try = np.where(w_try * w < 0, 0.0, w_try)
-            new_obj = move_to(w_try)
-            before, after = (kos.weight_objective(Q, beta, lam, v) for v in (w, w_try))
-            if new_obj <= obj and (early or not obj - new_obj <= tol < before - after):
-                return new_obj
-        return move_to(w)
+                    w = fold.at(lam=lam).algorithm_1((last if made(WARM) else fold).inputs.w)
+                    last = last if (w == last.inputs.w).all() else fold.at(w=w)  # it keeps α
+                counts.append(np.sum(self.classes(last, self.inputs.rule) != truth))
+            wrong.append(counts)
+            sizes.append(len(truth))
+        return np.array(wrong), np.array(sizes)
 
     def classes(self, fit: Results, rule: str) -> Any:
         if self.made(f"the other rule in place of {rule}"):

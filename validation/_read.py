@@ -92,7 +92,7 @@ def _inputs(raw: dict[str, Any], results: Collection[str]) -> Inputs:
         gamma=_not_negative(raw, "gamma"),
         lam=_not_negative(raw, "lam"),
         eps=_not_negative(raw, "eps"),
-        tol=_not_negative(raw, "tol"),
+        tol=max(_not_negative(raw, "tol"), 1e-15),  # once (13) stands still, steps would repeat
         max_iter=int(max_iter),
         line_search=bool(_one_of(raw, "line_search", [True, False])),
         standardize=bool(_one_of(raw, "standardize", [True, False])),

@@ -1,7 +1,12 @@
 """What the checker returns, and how it prints."""
 
 import math
-from dataclasses import dataclass, field
+import textwrap
+from dataclasses import dataclass, field, replace
+
+from validation._stages import STAGES
+
+WIDTH = 100
 
 
 @dataclass(frozen=True)
@@ -18,6 +23,7 @@ class Finding:
     unsure: bool = False  # not ok, but too inexact to be called wrong
     _causes: tuple[str, ...] = field(default=(), repr=False)  # the keys of what `hint` describes
     _labels: str = field(default="", repr=False)  # for classes: the first row that differs
+    _numbers: str = field(default="", repr=False)  # the user's values beside ours, if not ok
 
     def __str__(self) -> str:
         verdict = "ok" if self.ok else "UNSURE" if self.unsure else "DIFFERS"
@@ -41,4 +47,22 @@ class Report:
         return self.ok
 
     def __str__(self) -> str:
-        return "\n".join(map(str, self.findings))
+        return self._text(min(self.findings, key=urgency, default=None))
+
+    def _text(self, start: Finding | None) -> str:
+        """A line for each finding, and the numbers under the one to start with."""
+        lines = []
+        for finding in self.findings:
+            if self.ok or len(str(finding)) <= WIDTH:
+                lines.append(str(finding))
+            else:
+                lines.append(str(replace(finding, hint="")))
+                lines += ["    " + line for line in textwrap.wrap(finding.hint, WIDTH - 4)]
+            if finding is start and finding._numbers:
+                lines.append(f"\n{textwrap.indent(finding._numbers, '    ')}\n")
+        return "\n".join(lines)
+
+
+def urgency(finding: Finding) -> tuple[bool, bool, int]:
+    """The least is the one to start with: it differs, surely, and is of the earliest stage."""
+    return finding.ok, finding.unsure, list(STAGES).index(finding.name)

@@ -45,8 +45,8 @@ class Stage:
 
 
 STAGES: dict[str, Stage] = {}
-ALGORITHM_1 = "theta K CKC alpha T Q beta w_next objective"
-ON_FOLDS = "K CKC alpha P classes_centroid classes_lda"
+ALGORITHM_1 = "theta y_theta K CKC alpha T Q beta w_next objective"
+ON_FOLDS = "y_theta K CKC alpha P classes_centroid classes_lda"
 
 
 class Results:
@@ -54,7 +54,6 @@ class Results:
 
     def __init__(self, inputs: Inputs, known: dict[str, Any] | None = None) -> None:
         self.inputs, self.known = inputs, dict(known or {})
-        self.code: Any = kos  # what runs Algorithm 1
 
     def __getitem__(self, name: str) -> Any:
         if name not in self.known:
@@ -85,6 +84,7 @@ class Results:
     def theta(self) -> Array:
         return self.inputs.sign * kos.optimal_scores(self.inputs.Y)
 
+    @Stage("section 2.1", "n")
     def y_theta(self) -> Array:
         return self.inputs.Y @ self["theta"]
 
@@ -106,7 +106,7 @@ class Results:
     @Stage("(5)", "n")
     def alpha(self) -> Array:
         gamma, eps = self.inputs.gamma, self.inputs.eps
-        return kos.solve_alpha(self.symmetric_CKC(), self.y_theta(), gamma, eps)
+        return kos.solve_alpha(self.symmetric_CKC(), self["y_theta"], gamma, eps)
 
     @Stage("(6)", "m", repeats="K")
     def P(self) -> Array:
@@ -140,7 +140,7 @@ class Results:
     @Stage("(15)", "p")
     def beta(self) -> Array:
         CKC, w, gamma = self.symmetric_CKC(), self.inputs.w, self.inputs.gamma
-        return kos.linearized_beta(self["T"], CKC, self.y_theta(), self["alpha"], w, gamma)
+        return kos.linearized_beta(self["T"], CKC, self["y_theta"], self["alpha"], w, gamma)
 
     @Stage("(14), (16)", "p")
     def w_next(self) -> Array:
@@ -148,8 +148,8 @@ class Results:
 
     @Stage("(13)")
     def objective(self) -> float:
-        CKC, y_theta, alpha, at = self.symmetric_CKC(), self.y_theta(), self["alpha"], self.inputs
-        return kos.objective(CKC, y_theta, alpha, at.w, at.gamma, at.lam, at.eps)
+        CKC, at = self.symmetric_CKC(), self.inputs
+        return kos.objective(CKC, self["y_theta"], self["alpha"], at.w, at.gamma, at.lam, at.eps)
 
     @Stage("section 5.2")
     def stabilization_gamma(self) -> float:
@@ -159,20 +159,16 @@ class Results:
     def lambda_max(self) -> float:
         return kos.lambda_max(self["beta"])
 
-    def algorithm_1(self, w0: Array | None = None) -> Any:
-        at = self.inputs
-        tol = max(at.tol, 1e-15)  # once (13) stands still, further steps would only repeat
-        return self.code.sparse_kos(
-            at.X, at.Y, at.kernel, at.gamma, at.lam,
-            eps=at.eps, tol=tol, max_iter=at.max_iter, w0=w0, line_search=at.line_search,
-        )  # fmt: skip
-
     @Stage("Algorithm 1", "p", repeats=ALGORITHM_1)
     def w_final(self) -> Array:
-        return self.algorithm_1().w
+        at = self.inputs
+        return kos.sparse_kos(
+            at.X, at.Y, at.kernel, at.gamma, at.lam,
+            eps=at.eps, tol=at.tol, max_iter=at.max_iter, line_search=at.line_search,
+        ).w  # fmt: skip
 
     def at_w_final(self) -> Any:
-        return self.at({"theta": self["theta"]}, w=self["w_final"])
+        return self.at({"y_theta": self["y_theta"]}, w=self["w_final"])
 
     @Stage("Algorithm 1", "n", repeats="K CKC alpha")
     def alpha_final(self) -> Array:
@@ -210,12 +206,16 @@ class Results:
         at = self.inputs
         return kos.cross_validate(at.X, at.Y, at.folds, at.kernel, at.gamma, grid, rule=at.rule)[0]
 
+    def candidate(self, i: Any) -> Any:
+        """With the width of this index, and the γ that goes with it."""
+        candidate = self.untuned(kernel=kos.Gaussian(self["sigma2_candidates"][i]))
+        return candidate.at(gamma=candidate.own_gamma())
+
     @Stage("section 5.1", 5, repeats=f"{ON_FOLDS} stabilization_gamma")
     def sigma2_errors(self) -> Array:
         errors = np.ones(5)
         for i in np.flatnonzero(self["sigma2_candidates"] > 0):
-            candidate = self.untuned(kernel=kos.Gaussian(self["sigma2_candidates"][i]))
-            errors[i] = candidate.at(gamma=candidate.own_gamma()).errors(None)[0]
+            errors[i] = self.candidate(i).errors(None)[0]
         return errors
 
     @Stage("section 5.1")
@@ -233,7 +233,7 @@ class Results:
     def tuned(self, **changes: Any) -> Any:
         return self.untuned(kernel=self.tuned_kernel(), gamma=float(self["gamma_tuned"]), **changes)
 
-    @Stage("section 5.3", 20, repeats="theta K CKC alpha T beta lambda_max")
+    @Stage("section 5.3", 20, repeats="theta y_theta K CKC alpha T beta lambda_max")
     def lambda_grid(self) -> Array:
         return kos.lambda_grid(float(self.tuned()["lambda_max"]))
 
@@ -256,9 +256,13 @@ class Results:
         lams = best_first(self["lambda_grid"], self["lambda_errors"])
         return next((lam for lam in lams if not self.tuned(lam=lam).passed_over()), lams[-1])
 
+    def run(self, name: str) -> Any:
+        """The results whose `w_final` is the run of Algorithm 1 behind this result."""
+        return self.tuned(lam=float(self["lambda_tuned"])) if name == "w_tuned" else self
+
     @Stage("Algorithm 1", "p", repeats=f"{ALGORITHM_1} w_final")
     def w_tuned(self) -> Array:
-        return self.tuned(lam=float(self["lambda_tuned"]))["w_final"]
+        return self.run("w_tuned")["w_final"]
 
     def classifier(self, name: str) -> tuple[Any, str]:
         """The fit and the rule behind one of the results that are classes."""

@@ -1,28 +1,23 @@
-"""Many tests here cross-validate the same reference case, which is most of their time."""
+"""Many tests here cross-validate the same reference case, so we do each problem once."""
 
 import pickle
 
 import pytest
 
-import kos
-from validation import _hints
+from validation._stages import Results
 
 DONE = {}
 
 
 @pytest.fixture(autouse=True)
 def cross_validate_each_problem_once(monkeypatch):
-    cross_validate = kos.cross_validate
+    errors = Results.errors
 
-    def remembered(X, Y, folds, kernel, gamma, grid=None, *, rule, report=None):
-        key = pickle.dumps((X, Y, folds, kernel(X, X), gamma, grid, rule))
+    def remembered(self, grid):
+        at = self.inputs
+        key = pickle.dumps((at.X, at.Y, at.folds, at.kernel(at.X, at.X), at.gamma, grid, at.rule))
         if key not in DONE:
-            DONE[key] = cross_validate(X, Y, folds, kernel, gamma, grid, rule=rule)
-        return tuple(result.copy() for result in DONE[key])
+            DONE[key] = errors(self, grid)
+        return DONE[key].copy()
 
-    monkeypatch.setattr(kos, "cross_validate", remembered)
-
-
-@pytest.fixture(autouse=True)
-def no_hint_depends_on_the_machines_speed(monkeypatch):
-    monkeypatch.setattr(_hints, "SEARCH_SECONDS", 3600)
+    monkeypatch.setattr(Results, "errors", remembered)

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from validation import _hints, check, load
+from validation import check, load
 
 HERE = Path(__file__).parent
 
@@ -25,8 +25,10 @@ def port(inputs, bug="", sign=1, dtype=float):
     theta = sign * np.array([ratio**0.5, -(ratio**-0.5)]) * unless("theta", 1, 3)
     y, eye = np.where(first, *theta), np.eye(n, dtype=dtype)
     K, K_new = (np.exp(-((A[:, None] - X) ** 2) @ power / s2) for A in (X, X_new))
+    if bug == "recycled":  # R's rowSums(Y * theta) runs θ down the columns of Y
+        y = (np.c_[first, ~first] * np.resize(theta, (2, n)).T).sum(axis=1)
     C = eye - 1 / n
-    M = {"K": K, "CK": C @ K}.get(bug, C @ K @ C)
+    M = {"K": K, "CK": C @ K, "C * K * C": C * K * C}.get(bug, C @ K @ C)
     ridge, A = unless("gamma", n * gamma, gamma), unless("K in alpha", M, K)
     if bug == "eps" or not eps:
         alpha = np.linalg.solve(A + ridge * eye, y)
@@ -42,10 +44,10 @@ def port(inputs, bug="", sign=1, dtype=float):
         r = beta[k] - Q[k] @ v + Q[k, k] * v[k]
         r = np.sign(r) * max(abs(r) - lam / unless("lam", 2, 1), 0)
         v[k] = np.clip(r / Q[k, k], -1, 1) if r else 0
-    t = n / (n - 2) * ((np.diag(M) ** 2).sum() / (M**2).sum() - 1 / n)
+    t = np.clip(n / (n - 2) * ((np.diag(M) ** 2).sum() / (M**2).sum() - 1 / n), 0, 1)
     penalty = lam * abs(w).sum() + gamma * alpha @ (M + eps * eye) @ alpha
     return {
-        "theta": theta, "K": K, "CKC": M, "alpha": alpha,
+        "theta": theta, "y_theta": y, "K": K, "CKC": M, "alpha": alpha,
         "P": (K_new - unless("P", K.mean(axis=0), 0)) @ C @ alpha,
         "T": unless("transposed", T, T.T), "Q": Q, "beta": beta, "w_next": v,
         "objective": ((y - M @ alpha) ** 2).mean() + penalty,
@@ -106,10 +108,28 @@ def test_a_mistake_is_named_from_a_later_result_alone(inputs, bug, hint, name, s
     assert hint in blamed(inputs, {name: port(inputs, bug, sign)[name]})[name]
 
 
+@pytest.mark.parametrize("sign", [1, -1])
+def test_scores_recycled_as_in_r_mark_y_theta_alone_if_it_is_given(inputs, sign):
+    results = port(inputs, "recycled", sign)
+    assert list(blamed(inputs, results)) == ["y_theta"]
+    del results["y_theta"]
+    assert list(blamed(inputs, results)) == ["alpha", "beta", "objective"]
+
+
+@pytest.mark.filterwarnings("ignore:divide by zero")
+@pytest.mark.parametrize("written", [np.inf, None, 9e15])
+def test_an_infinite_gamma_that_follows_from_a_wrong_CKC_passes(written):
+    inputs = load(HERE / "cases/start-here.json")["inputs"]
+    results = port(inputs, "C * K * C")
+    assert results["stabilization_gamma"] == np.inf
+    assert list(blamed(inputs, results | {"stabilization_gamma": written})) == ["CKC"]
+    assert "stabilization_gamma" in blamed(inputs, results | {"stabilization_gamma": 7})
+
+
 def test_an_unknown_mistake_gets_its_place_and_no_hint(inputs):
     results = port(inputs, "typo")
     assert blamed(inputs, results) == {"alpha": ""}
-    finding = check({"inputs": inputs, "results": results}).findings[3]
+    finding = check({"inputs": inputs, "results": results}).findings[4]
     assert finding.place == "entry 4" and finding.error == pytest.approx(0.01)
     assert blamed(inputs, {"objective": 1.2345 * port(inputs)["objective"]}) == {"objective": ""}
 
@@ -224,10 +244,8 @@ def standardised_by_n_minus_1(inputs):
         ("tuning", "classes_tuned", lambda i, r: [2, *r["classes_tuned"][1:]], ""),
     ],
 )
-def test_each_case_catches_what_it_is_for(name, key, mistake, hint, monkeypatch):
+def test_each_case_catches_what_it_is_for(name, key, mistake, hint):
     case = load(HERE / f"cases/{name}.json")
-    if not hint:
-        monkeypatch.setattr(_hints, "SEARCH_SECONDS", -1)
     wrong = blamed(case["inputs"], {key: mistake(case["inputs"], case["results"])})
     assert list(wrong) == [key] and hint in wrong[key]
 

@@ -1,5 +1,7 @@
 """A right port is not accused, and a hint is offered only on evidence."""
 
+import itertools
+import time
 from pathlib import Path
 
 import numpy as np
@@ -7,7 +9,6 @@ import pytest
 
 import kos
 from validation import _hints, check, load
-from validation._mistakes import TOLERATED, Mistaken
 from validation.test_blame import blamed, port
 
 CASES = Path(__file__).parent / "cases"
@@ -74,7 +75,6 @@ def test_results_that_are_zero_or_infinite_up_to_rounding_pass(sigma2):
     inputs, _ = case("gaussian")
     inputs["sigma2"] = sigma2
     results = port(inputs)
-    results["stabilization_gamma"] = abs(results["stabilization_gamma"])  # the port does not clip
     assert not blamed(inputs, results)
 
 
@@ -172,15 +172,21 @@ def test_a_cause_for_w_final_is_not_offered_if_an_earlier_result_refutes_it():
 def test_no_cause_is_offered_for_weights_that_many_mistakes_give():
     inputs, results = case("start-here")
     assert blamed(inputs, {"w_final": [1, 1, 0]}) == {"w_final": ""}
-    for step, remark in [(0, "the start, w = 1"), (2, "our w after step 2")]:
+    for step, remark in [(0, "the start, w = 1"), (2, "our w after iteration 2")]:
         hint = blamed(inputs, {"w_final": run(inputs).path[step]})["w_final"]
         assert remark in hint and "reproduced" not in hint
 
 
-def test_a_run_that_is_stuck_after_one_step_is_not_blamed_on_its_stopping_test_alone():
+def test_a_loop_that_keeps_the_old_K_hears_where_it_ended_and_no_cause(monkeypatch):
     inputs, _ = case("start-here")
-    hint = blamed(inputs, {"w_final": run(inputs).path[1]})["w_final"]
-    assert "the printed stopping test" in hint and "check w_next from this w" in hint
+    first_K = port(inputs | {"w": [1, 1, 1]})["K"]
+    T, beta = kos.linearized_T, kos.linearized_beta
+    with monkeypatch.context() as patch:
+        patch.setattr(kos, "linearized_T", lambda *given: T(*given[:-1], first_K))
+        patch.setattr(kos, "linearized_beta", lambda T, _, *rest: beta(T, first_K, *rest))
+        stuck = run(inputs).w
+    hint = blamed(inputs, {"w_final": stuck})["w_final"]
+    assert hint.startswith("this is our w after iteration 1") and "reproduced" not in hint
 
 
 def test_zero_weights_get_every_cause_that_the_other_results_allow():
@@ -218,17 +224,29 @@ def test_a_tuned_lambda_of_zero_is_a_difference_and_no_crash():
     assert list(blamed(inputs, results | {"lambda_tuned": 0}))[0] == "lambda_tuned"
 
 
-def test_the_search_for_a_cause_is_bounded(monkeypatch):
+def test_the_search_is_bounded_by_its_work_and_the_verdict_is_not(monkeypatch):
+    monkeypatch.setattr(_hints, "MOST_WORK", 1e6)
     inputs, _ = case("start-here")
-    inputs |= {"max_iter": 1000, "tol": 0}
-    caps, real = [], Mistaken.algorithm_1
+    assert "2 sigma2" in blamed(inputs, port(inputs, "2 sigma2"))["K"]
+    many = inputs | {"X": np.tile(inputs["X"], (20, 1)), "y": inputs["y"] * 20}
+    assert "given up" in blamed(many, {"w_final": [0.3] * 3})["w_final"]
 
-    def counted(self, *start):
-        caps.append(self.inputs.max_iter)
-        return real(self, *start)
+    monkeypatch.setattr(_hints, "MOST_WORK", 0)
+    assert not blamed(next(case("level-step")), {"w_final": [1, -1, 1]})
 
-    monkeypatch.setattr(Mistaken, "algorithm_1", counted)
-    assert blamed(inputs, {"w_final": [0.3] * 3}) == {"w_final": ""}
-    assert len(caps) > 15 and max(caps[len(TOLERATED) :]) <= 200
-    monkeypatch.setattr(_hints, "SEARCH_SECONDS", -1)
-    assert "given up" in blamed(inputs, {"w_final": [0.3] * 3})["w_final"]
+
+def test_the_answer_does_not_depend_on_the_clock(monkeypatch):
+    inputs, _ = case("start-here")
+    hours = itertools.count(step=3600)
+    for clock in ("time", "monotonic", "perf_counter", "process_time"):
+        monkeypatch.setattr(time, clock, lambda: next(hours))
+    assert "2 sigma2" in blamed(inputs, {"w_final": run(inputs, sigma2=2).w})["w_final"]
+
+
+def test_no_mistake_costs_a_whole_cross_validation_unless_it_fits_the_first_lambda(monkeypatch):
+    monkeypatch.setattr(_hints, "MOST_WORK", 1e7)  # about four of them
+    inputs, results = case("tuning")
+    errors = np.add(results["lambda_errors"], (np.arange(20) > 3) / 8)
+    assert blamed(inputs, {"theta": results["theta"], "lambda_errors": errors}) == {
+        "lambda_errors": ""
+    }

@@ -37,7 +37,7 @@ def changed(part, **changes):
 def test_the_command_prints_a_line_for_each_result_and_exits_1_on_a_difference():
     command = [sys.executable, "-m", "validation", "validation/peers/biclassify-1.3.json"]
     done = subprocess.run(command, cwd=HERE.parent, capture_output=True, text=True)
-    lines = [line.split() for line in done.stdout.splitlines()]
+    lines = [line.split() for line in done.stdout.splitlines() if line[:1].strip()]
     assert done.returncode == 1 and not done.stderr and len(lines) == 12
     assert done.stdout.endswith("FAIL: 7 of 11 results agree. Start with T.\n")
     assert lines[3][:3] == ["alpha", "ok", "(5)"] and lines[6][:3] == ["Q", "DIFFERS", "(15)"]
@@ -118,6 +118,18 @@ def test_files_and_folders_in_one_call_get_one_verdict_and_the_worst_status(tmp_
     assert status == 1 and line.startswith("FAIL: 41 of 42") and line.endswith("bad.json.")
     status, line = verdict("none.json", "good")
     assert status == 2 and line.startswith("INCOMPLETE") and "1 more cannot be used" in line
+
+
+def test_a_wildcard_that_the_shell_left_takes_its_files(tmp_path, capsys):
+    folder = tmp_path / "mine [2]"
+    folder.mkdir()
+    for name in ("a.json", "b.json", "c.txt"):
+        (folder / name).write_text(TEXT)
+    for pattern in ("mine [2]/*.json", "mine [2]/?.json", "m*"):
+        assert main([str(tmp_path / pattern)]) == 0
+        assert capsys.readouterr().out.endswith("agree in 2 files.\n")
+    assert main([str(folder / "x*.json")]) == 2
+    assert "no file matches" in capsys.readouterr().err
 
 
 def test_among_several_files_one_that_passes_gets_one_line_and_its_remarks(tmp_path, capsys):

@@ -21,7 +21,7 @@ def free_port(inputs, names, other_first=False, sign=1, ulps=0):
     for name, value in results.items():
         if name.startswith("classes"):
             results[name] = 3 - value if other_first else value
-        elif name in ("theta", "alpha", "P", "T", "alpha_final"):
+        elif name in ("theta", "y_theta", "alpha", "P", "T", "alpha_final"):
             results[name] = sign * np.vectorize(lambda x: float(f"{x:.15g}"))(value)
         elif not ulps:
             results[name] = np.vectorize(lambda x: float(f"{x:.15g}"))(value)

@@ -54,7 +54,7 @@ class Port:
         beta = T.T @ C @ ((z - M @ alpha + C @ T @ w) / n - gamma / 2 * alpha)
         penalty = lam * abs(w).sum() + gamma * alpha @ (M @ alpha + eps * alpha)
         return dict(
-            theta=theta, K=K, CKC=M, alpha=alpha, T=T, Q=T.T @ C @ T / n, beta=beta,
+            theta=theta, y_theta=z, K=K, CKC=M, alpha=alpha, T=T, Q=T.T @ C @ T / n, beta=beta,
             objective=np.mean((z - M @ alpha) ** 2) + penalty, lambda_max=2 * abs(beta).max(),
         )  # fmt: skip
 
@@ -192,7 +192,8 @@ class Port:
         best = widths[errors == errors.min()]
         yield "sigma2_tuned", (sigma2 := self.rule(best.max(), narrower_on_ties=best.min()))
         self.kernel = self.rule(self.kernel, tunes_a_gaussian_anyway="gaussian")
-        yield "gamma_tuned", (gamma := self.own_gamma(X, sigma2))
+        width = self.rule(sigma2, gamma_of_last_width=widths[-1], gamma_of_first_width=widths[0])
+        yield "gamma_tuned", (gamma := self.own_gamma(X, width))
         eps = self.rule(1e-5, no_eps_on_all_rows=0)
         top = self.fit(X, y, self.rule(ones, grid_at_w=self.w), sigma2, gamma, 0, eps)["lambda_max"]
         yield "lambda_grid", (grid := np.linspace(1e-10 * top, top, 20) * (1 + self.ulps / 2**52))
@@ -265,6 +266,7 @@ CAUGHT = {  # case -> the first result that differs -> mistakes
             n_of_all_rows one_gamma_for_all_widths priors_of_all_rows scales_each_fold
             search_by_centroid""",
         "sigma2_tuned": "narrower_on_ties",
+        "gamma_tuned": "gamma_of_last_width gamma_of_first_width",
         "lambda_grid": "grid_at_w no_eps_on_all_rows",
         "lambda_errors": "grid_of_each_fold theta_of_all_rows warm_starts",
         "lambda_tuned": "smaller_on_ties",
@@ -292,7 +294,7 @@ MISTAKES = [
 
 
 CAUSES = {  # words of the hint -> the mistakes that must hear them. No other may hear a cause.
-    "after step": "two_tries default_tol default_max_iter",
+    "after iteration": "two_tries default_tol default_max_iter",
     "kept where Q_kk = 0": "keeps_idle_weight",
     "column of T is zero": "halves_idle_weight",
     "max_iter is not followed": "no_cap",
