@@ -4,7 +4,7 @@
     python theory_checks.py lemma_7    one, or several
 
 There is one function for each claim. Its keywords are the claim's constants, or the estimator
-that it speaks of: change one and see the check object. docs/paper-notes.md has the derivations.
+that it speaks of: change one, and the check may fail. docs/paper-notes.md has the derivations.
 An experiment can refute a claim but not prove it, so "holds" means "in every case tried".
 The report, which includes the docstrings of those functions, is ASCII so that any console shows it.
 """
@@ -180,7 +180,8 @@ def _decay(gaps: dict[int, Any], power: float) -> tuple[str, bool]:
     slopes = np.diff(np.log(np.maximum(q, 1e-14))) / np.diff(np.log(sizes))
     slope = np.where(q[1:] <= 1e-14, -np.inf, slopes).max()  # a gap of 0 cannot fall further
     ends = f"{q[0]:.2g} at n = {sizes[0]:,} and {q[-1]:.2g} at n = {sizes[-1]:,}"
-    return f"9 gaps in 10 are below {ends}, a fall like n^{slope:.2f}.", slope <= power + 0.1
+    fall = f"a fall like n^{slope:.2f}, give or take 0.1 in the exponent"
+    return f"9 gaps in 10 are below {ends}: {fall}.", slope <= power + 0.1
 
 
 def rate(claim: str, quantity: Callable[[Array], float], power: float) -> Result:
@@ -356,7 +357,7 @@ def lemma_6(
         "For every eps, the ratios n1/n2 and n2/n1 and their roots miss their limits by more than "
         "eps with probability at most C1 exp(-C2 n eps^2).",
         f"Small eps allow C2 = {small:.3f}. "
-        f"Large eps allow only {first:.1g}, {second:.1g} and {third:.1g} as n grows.",
+        f"Large eps allow {first:.1g}, {second:.1g} and {third:.1g} at n = 10, 100 and 1,000.",
         f"If those head for 0, no C2 serves every eps. For eps <= 1 we prove C2 = {c2:.4f}.",
         FAILS if small < c2 else CORRECTED if vanishes else HOLDS,
     )

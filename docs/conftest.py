@@ -1,6 +1,13 @@
-"""using.md needs scikit-learn and matplotlib. Without them its examples skip."""
+"""The examples of these pages run in the clone. Those of using.md skip without their libraries."""
+
+from pathlib import Path
 
 import pytest
+
+
+@pytest.fixture(autouse=True)
+def in_the_clone(monkeypatch):
+    monkeypatch.chdir(Path(__file__).parent.parent)
 
 
 def pytest_runtest_setup(item):

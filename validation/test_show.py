@@ -129,6 +129,12 @@ def test_among_many_features_the_iterations_show_those_around_the_largest_error(
     assert max(map(len, lines)) <= 100
 
 
+def test_the_manual_shows_what_the_checker_prints():
+    inputs = load(CASES / "start-here.json")["inputs"]
+    report = check({"inputs": inputs, "results": {"w_final": [0.5, 0.51163, 0.5536]}})
+    assert str(report) in (CASES.parents[1] / "docs/validating.md").read_text(encoding="utf-8")
+
+
 def test_only_the_result_to_start_with_shows_numbers(tmp_path, capsys):
     for name, wrong in [
         ("a", {"objective": 7}),
