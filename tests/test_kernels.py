@@ -44,7 +44,8 @@ def advised_gamma(model):
 
 
 @pytest.mark.parametrize("kernel, options", [
-    (Sigmoid(1, 0), {}), (Sigmoid(1, 0), dict(sparse=False)), (Sigmoid(1, 0), dict(gamma=0.01)),
+    (Sigmoid(1, 0), {}), (Sigmoid(1, 0), dict(sparse=False)),
+    (Sigmoid(1, 0), dict(gamma=0.01, lam=[0.01, 0.05])),
     (Sigmoid(0.5, 1), dict(gamma="cv", lam=0.01)), (Sigmoid(0.1, 0), dict(gamma="gcv", lam=0.01)),
     (Sigmoid(1, 0), dict(lam=0.05, retune=True)), (sign, dict(sparse=False)),
 ])  # fmt: skip

@@ -5,6 +5,7 @@ Each edit below is made in a copy of kos.py. It may touch another function only 
 """
 
 import ast
+import functools
 import re
 import sys
 
@@ -86,11 +87,17 @@ def classifier(module, name):
     return module.SparseKOS(getattr(module, kind)(*parameters[kind]), GAMMA, LAM, standardize=False)
 
 
+@functools.cache
 def definitions():
     """Each function, class and method of the classifier in parts 1 and 2, by name."""
     nodes = ast.parse(SOURCE.split("# ==== Part 3")[0]).body
     (model,) = (node for node in nodes if getattr(node, "name", "") == "SparseKOS")
     return {node.name: node for node in nodes + model.body if hasattr(node, "name")}
+
+
+@functools.cache
+def fitted_once(*options):
+    return kos.SparseKOS(**dict(options)).fit(X, y)
 
 
 def home_of(text):
@@ -145,7 +152,8 @@ def test_an_edit_reaches_the_whole_fit_through_the_functions_that_the_table_name
         assert other in told or (other == "Gaussian" and "gradient" in told)
 
     mine = edited(*EDITS[name])
-    model, unedited = classifier(mine, name).fit(X, y), classifier(kos, name).fit(X, y)
+    model = classifier(mine, name).fit(X, y)
+    unedited = fitted_once(*classifier(kos, name).get_params().items())
     if name in TUNING:  # then the predictions are those of a fit with what was chosen
         assert (model.gamma_, model.lam_) != pytest.approx((unedited.gamma_, unedited.lam_))
         fixed = kos.SparseKOS(model.kernel_, model.gamma_, model.lam_, standardize=False)
@@ -155,6 +163,7 @@ def test_an_edit_reaches_the_whole_fit_through_the_functions_that_the_table_name
 
     in_folds, log_odds = [], mine.log_odds
     mine.log_odds = lambda *arguments: in_folds.append(log_odds(*arguments)) or in_folds[-1]
+    del mine._guarded["log_odds"]  # it only listens, so the guards may rest
     mine.cross_validate(X, mine.indicator_matrix(y), FOLDS, model.kernel, GAMMA, [LAM])
     model.fit(X[FOLDS != 0], y[FOLDS != 0])
     close(model.decision_function(X[FOLDS == 0]), in_folds[0], 0.01)  # the folds have ε = 0

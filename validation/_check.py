@@ -32,23 +32,26 @@ def check(case: Mapping[str, Any], tol: float = TOLERANCE) -> Report:
 
 def _in_the_users_convention(inputs: Inputs, values: dict[str, Array], tol: float) -> list[Finding]:
     """θ may have either sign, and either class may come first. Take what explains the most."""
-    best = _with_either_sign(inputs, values, tol)
+    best = _with_either_sign(inputs, values, tol, math.inf)
     settled = "theta" in values and best[0].ok and inputs.Y[:, 0].mean() != 0.5
     if settled or not (_unexplained(best) and set(values) & {"theta", *CLASSES, *TUNING}):
         return best
     inputs = replace(inputs, Y=inputs.Y[:, ::-1], labels=inputs.labels[::-1])
     values = values | {name: 3 - values[name] for name in values if name in CLASSES}
-    first, *rest = _with_either_sign(inputs, values, tol)
+    first, *rest = _with_either_sign(inputs, values, tol, _unexplained(best))
     remark = f"your class 1 is {inputs.labels[0]!a:.40}, not ours; {first.hint}".rstrip("; ")
     return min(best, [replace(first, hint=remark), *rest], key=_unexplained)
 
 
-def _with_either_sign(inputs: Inputs, values: dict[str, Array], tol: float) -> list[Finding]:
+def _with_either_sign(
+    inputs: Inputs, values: dict[str, Array], tol: float, to_beat: float
+) -> list[Finding]:
     sign = -1 if "theta" in values and values["theta"][0] < values["theta"][1] else 1
-    found = _Judge(replace(inputs, sign=sign), values, tol).findings()
+    found = _Judge(replace(inputs, sign=sign), values, tol).findings(to_beat)
     if "theta" in values or not (_unexplained(found) and set(SIGNED) & set(values)):
         return found
-    return min(found, _Judge(replace(inputs, sign=-1), values, tol).findings(), key=_unexplained)
+    other = _Judge(replace(inputs, sign=-1), values, tol).findings(_unexplained(found))
+    return min(found, other, key=_unexplained)
 
 
 def _unexplained(findings: list[Finding]) -> int:
@@ -67,8 +70,11 @@ class _Judge:
         self.earlier: dict[str, Finding] = {}
         self.results = Results(inputs)
 
-    def findings(self) -> list[Finding]:
+    def findings(self, to_beat: float) -> list[Finding]:
+        """All of them, or only so many that they explain less than another convention does."""
         for name, value in self.values.items():
+            if _unexplained(list(self.earlier.values())) >= to_beat:
+                break
             finding = self.earlier[name] = self._judge(name, value)
             if np.isfinite(value).all() and not (finding.unsure and self.digits):
                 transposed = name == "T" and value.shape != self.inputs.X.shape

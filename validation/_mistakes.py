@@ -3,10 +3,9 @@
 A formula asks `made(cause)` wherever a port may slip. Unless one was made, it is the right formula.
 """
 
-import inspect
+import threading
 from collections.abc import Iterator
 from dataclasses import dataclass
-from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -15,9 +14,6 @@ import kos
 from kos import Array
 from validation._allowed import equation_5
 from validation._stages import CLASSES, TUNING, Inputs, Results, best_first
-
-UNGUARDED: Any = ModuleType(__name__)  # part 1 of kos.py alone: its checks would triple our time
-exec(inspect.getsource(kos).split("# ==== Part 2")[0], vars(UNGUARDED))
 
 USES_CKC = ["alpha", "beta", "objective", "stabilization_gamma"]
 SIGNED_W = "w where w^2 belongs"
@@ -87,6 +83,13 @@ class Mistaken(Results):
 
     def made(self, cause: str) -> bool:
         return self.asked.setdefault(cause, cause in self.causes)
+
+    def attempt(self, name: str) -> Array | None:
+        kos._RESTING[threading.get_ident()] = True  # no input checks, as in the loops of kos.py
+        try:
+            return super().attempt(name)
+        finally:
+            kos._RESTING[threading.get_ident()] = False
 
     def formula(self, name: str) -> Any:
         made, inputs = self.made, self.inputs
@@ -189,26 +192,25 @@ class Mistaken(Results):
         no_search, signed, printed = map(made, PRINTED_BOX)
         searches = at.line_search and not (no_search or printed)
         lam = at.lam * (1 + NUDGE * (made(ABOVE) - made(BELOW)))
-        kernel = getattr(UNGUARDED, type(at.kernel).__name__)(**vars(at.kernel))
-        y_theta = at.Y @ UNGUARDED.optimal_scores(at.Y)
+        y_theta = at.Y @ kos.optimal_scores(at.Y)
 
         def fit(w: Array) -> tuple[Array, Array, float]:
             self.budget.spend(at)
-            K = UNGUARDED.weighted_kernel(kernel, at.X, at.X, w)
-            alpha = UNGUARDED.solve_alpha(K, y_theta, at.gamma, at.eps)
-            return K, alpha, UNGUARDED.objective(K, y_theta, alpha, w, at.gamma, lam, at.eps)
+            K = kos.weighted_kernel(at.kernel, at.X, at.X, w)
+            alpha = kos.solve_alpha(K, y_theta, at.gamma, at.eps)
+            return K, alpha, kos.objective(K, y_theta, alpha, w, at.gamma, lam, at.eps)
 
         K, alpha, obj = fit(w)
         yield w, obj, 0
         for _ in range(at.max_iter):
-            T = UNGUARDED.linearized_T(kernel, at.X, w, alpha, K)
-            Q = UNGUARDED.linearized_Q(T)
-            beta = UNGUARDED.linearized_beta(T, K, y_theta, alpha, w, at.gamma)
-            w_old, obj_old, w_full = w, obj, UNGUARDED.coordinate_descent(Q, beta, lam, w)
+            T = kos.linearized_T(at.kernel, at.X, w, alpha, K)
+            Q = kos.linearized_Q(T)
+            beta = kos.linearized_beta(T, K, y_theta, alpha, w, at.gamma)
+            w_old, obj_old, w_full = w, obj, kos.coordinate_descent(Q, beta, lam, w)
             for halvings in range(21):
                 w = self.halved(w_old, w_full, T, halvings) if halvings < 20 else w_old
                 K, alpha, obj = fit(w)
-                old, new = (UNGUARDED.weight_objective(Q, beta, lam, v) for v in (w_old, w))
+                old, new = (kos.weight_objective(Q, beta, lam, v) for v in (w_old, w))
                 level = obj_old - obj <= at.tol < old - new and not made(EARLY)
                 if not searches or (obj <= obj_old and not level):
                     break

@@ -246,7 +246,9 @@ def standardised_by_n_minus_1(inputs):
 )
 def test_each_case_catches_what_it_is_for(name, key, mistake, hint):
     case = load(HERE / f"cases/{name}.json")
-    wrong = blamed(case["inputs"], {key: mistake(case["inputs"], case["results"])})
+    right = list(case["results"].items())
+    earlier = dict(right[: list(case["results"]).index(key)]) if name == "tuning" else {}
+    wrong = blamed(case["inputs"], earlier | {key: mistake(case["inputs"], case["results"])})
     assert list(wrong) == [key] and hint in wrong[key]
 
 

@@ -154,5 +154,5 @@ def test_with_no_mistake_made_the_mistaken_formulas_give_the_cases(path):
     inputs, results = parse(load(path))
     for name, value in results.items():
         if (path.stem, name) != ("no-weights", "stabilization_gamma"):  # its t is 0/0
-            found = Mistaken(name, [], inputs, results)[name]
+            found = Mistaken(name, [], inputs, results).attempt(name)
             np.testing.assert_allclose(found, value, 1e-6, 1e-7, err_msg=name)

@@ -6,18 +6,26 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 import kos
-from test_kos import seeded
-from validation import check, load
+from test_kos import FRESH, seeded
+from validation import _hints, check, load
 from validation._stages import STAGES, TUNING
 from validation.test_rules import CASES, computed
 
 NAMES = sorted(path.stem for path in CASES.glob("*.json"))
 
 
-def free_port(inputs, names, other_first=False, sign=1, ulps=0):
+@pytest.fixture(autouse=True, scope="module")
+def no_search_for_causes():
+    """These tests ask only whether a result passes, and that never rests on the search."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(_hints, "MOST_WORK", 0)
+        yield
+
+
+def free_port(inputs, names, other_first=False, sign=1, ulps=0, rounding=0):
     """The results of the independent port, written with 15 digits."""
     y = 3 - np.array(inputs["y"]) if other_first else inputs["y"]
-    results = computed(inputs | {"y": y}, names, ulps=ulps)
+    results = computed(inputs | {"y": y}, names, ulps=ulps, rounding=rounding)
     for name, value in results.items():
         if name.startswith("classes"):
             results[name] = 3 - value if other_first else value
@@ -52,6 +60,47 @@ def test_the_other_class_first_passes_from_theta_alone():
 def test_a_grid_that_ends_a_little_off_lambda_max_passes(names, ulps):
     inputs = load(CASES / "no-weights.json")["inputs"]
     assert not accused(inputs, free_port(inputs, names, ulps=ulps))
+
+
+@pytest.fixture(scope="module")
+def at_lambda_max():
+    """Inputs whose best λ is λ_max, which we pass over, and the port's results."""
+    inputs = load(CASES / "no-weights.json")["inputs"]
+    return inputs, free_port(inputs, ["theta", *TUNING], ulps=1000)
+
+
+@pytest.mark.parametrize("tiny", [0, 8e-10, 3e-8])
+def test_at_lambda_max_rounding_may_leave_a_tiny_weight_and_any_classes(at_lambda_max, tiny):
+    inputs, ours = at_lambda_max
+    given = {name: ours[name] for name in ("theta", "lambda_errors")}
+    w, other = tiny * np.eye(6)[0], 3 - ours["classes_tuned"]
+    assert not accused(inputs, given | {"w_tuned": w})
+    assert not accused(inputs, given | {"classes_tuned": other})
+    if tiny:
+        assert not accused(inputs, given | {"w_tuned": w, "classes_tuned": other})
+
+
+def test_away_from_lambda_max_a_tiny_weight_or_other_classes_are_wrong(at_lambda_max):
+    inputs, ours = at_lambda_max
+    given = {name: ours[name] for name in ("theta", "lambda_errors", "lambda_tuned")}
+    assert accused(inputs, given | {"w_tuned": 8e-10 * np.eye(6)[0]})
+    assert accused(inputs, given | {"classes_tuned": 3 - ours["classes_tuned"]})
+
+
+def moved_port(name, seed):
+    """A case's inputs, and some results of a port whose X, kernel and grid are a few ulps off."""
+    inputs, stored = (load(CASES / f"{name}.json")[part] for part in ("inputs", "results"))
+    rng = np.random.default_rng([seed, *name.encode()])
+    stretch = 1 + rng.integers(-4, 5, len(inputs["w"])) / 2**52  # by column, so equal rows stay so
+    moved = inputs | {key: stretch * inputs[key] for key in ("X", "X_new")}
+    names = [each for each in stored if rng.random() < 0.5 or each == list(stored)[-1 - seed % 4]]
+    return inputs, free_port(moved, names, ulps=rng.integers(-4, 5), rounding=1 + seed)
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_no_verdict_rests_on_the_last_digits(name):
+    for seed in range(FRESH // 60 or 2):
+        assert not accused(*moved_port(name, seed)), seed
 
 
 @pytest.mark.filterwarnings("ignore:every feature was removed")

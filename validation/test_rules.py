@@ -15,8 +15,9 @@ CASES = Path(__file__).parent / "cases"
 class Port:
     """Right, unless `mistake` names rules to break. It solves (5) as printed."""
 
-    def __init__(self, inputs, mistake="", solve=np.linalg.solve, ulps=0):
+    def __init__(self, inputs, mistake="", solve=np.linalg.solve, ulps=0, rounding=0):
         self.mistake, self.solve, self.ulps = mistake.split(), solve, ulps
+        self.rounding = rounding
         defaults = dict(
             kernel="gaussian", eps=1e-5, line_search=True,
             tol=self.rule(1e-5, default_tol=1e-3), max_iter=self.rule(200, default_max_iter=3),
@@ -31,14 +32,19 @@ class Port:
         return next((wrong[each] for each in self.mistake if each in wrong), right)
 
     def gram(self, A, B, sigma2):
+        """Each `rounding` but 0 is another machine's: it moves each value by up to four ulps."""
+        K = self.exact_gram(A, B, sigma2)
+        return K * (1 + np.sin(1e4 * self.rounding * (K.real - 1)) / 2**50) if self.rounding else K
+
+    def exact_gram(self, A, B, sigma2):
         if self.kernel == "gaussian":
             return np.exp(-((A[:, None] - B) ** 2).sum(axis=2) / sigma2)
         if self.kernel == "polynomial":
             return (1 + A @ B.T) ** self.degree
         return np.tanh(self.c * A @ B.T + self.t)
 
-    def fit(self, X, y, w, sigma2, gamma, lam, eps):
-        """Sections 2 and 4 at this w."""
+    def fit(self, X, y, w, sigma2, gamma, lam, eps, linearize=True):
+        """Section 2 at this w, and section 4.1 if asked."""
         n, eye = len(X), np.eye(len(X))
         counted = self.rule(y, theta_of_all_rows=self.y)
         n1, n2 = sum(counted == 1), sum(counted == 2)
@@ -49,14 +55,15 @@ class Port:
             alpha = self.solve(M @ M + ridge * (M + eps * eye), M @ z)
         else:
             alpha = self.solve(M + ridge * eye, z)
+        penalty = lam * abs(w).sum() + gamma * alpha @ (M @ alpha + eps * alpha)
+        objective = np.mean((z - M @ alpha) ** 2) + penalty
+        found = dict(theta=theta, y_theta=z, K=K, CKC=M, alpha=alpha, objective=objective)
+        if not linearize:
+            return found
         steps = (w + 1e-30j * np.eye(len(w)))[:, None] * X
         T = 1e30 * np.transpose([self.gram(A, A, sigma2).imag @ (C @ alpha) for A in steps])
         beta = T.T @ C @ ((z - M @ alpha + C @ T @ w) / n - gamma / 2 * alpha)
-        penalty = lam * abs(w).sum() + gamma * alpha @ (M @ alpha + eps * alpha)
-        return dict(
-            theta=theta, y_theta=z, K=K, CKC=M, alpha=alpha, T=T, Q=T.T @ C @ T / n, beta=beta,
-            objective=np.mean((z - M @ alpha) ** 2) + penalty, lambda_max=2 * abs(beta).max(),
-        )  # fmt: skip
+        return found | dict(T=T, Q=T.T @ C @ T / n, beta=beta, lambda_max=2 * abs(beta).max())
 
     def descend(self, Q, beta, lam, w):
         w = w.copy()
@@ -71,8 +78,8 @@ class Port:
         return w
 
     def algorithm_1(self, X, y, w, sigma2, gamma, lam, eps, tol=1e-5, max_iter=200, search=True):
-        now = self.fit(X, y, w, sigma2, gamma, lam, eps)
         for _ in range(max_iter):
+            now = self.fit(X, y, w, sigma2, gamma, lam, eps)
             Q, beta = now["Q"], now["beta"]
             v = self.descend(Q, beta, lam, w)
             back = self.rule(w * now["T"].any(axis=0), halves_idle_weight=w)
@@ -80,7 +87,7 @@ class Port:
             for tried in range(self.rule(20, two_tries=2)):
                 first = self.rule(1, clips_the_full_step=0, crosses_zero=99, only_on_a_rise=99)
                 v = np.where((tried >= first) & (np.sign(unclipped) == -np.sign(w)), 0, unclipped)
-                new = self.fit(X, y, v, sigma2, gamma, lam, eps)
+                new = self.fit(X, y, v, sigma2, gamma, lam, eps, linearize=False)
                 fall = now["objective"] - new["objective"]
                 old_14, new_14 = (u @ Q @ u / 2 - beta @ u + lam / 2 * abs(u).sum() for u in (w, v))
                 level = self.rule(fall <= tol < old_14 - new_14, only_on_a_rise=False)
@@ -90,14 +97,14 @@ class Port:
                 unclipped = back + (unclipped - back) / self.rule(2, thirds_the_step=3)
             else:
                 break
-            w, now = v, new
+            w = v
             if self.rule(abs(fall), signed_change=-fall) < tol:
                 break
         return w
 
     def classes(self, X, y, X_new, w, sigma2, gamma, eps, rule):
         """P and the labels."""
-        fit = self.fit(X, y, w, sigma2, gamma, 0, eps)
+        fit = self.fit(X, y, w, sigma2, gamma, 0, eps, linearize=False)
         c, n = fit["alpha"] - fit["alpha"].mean(), len(y)
         P = (self.gram(w * X_new, w * X, sigma2) - fit["K"].mean(axis=0)) @ c
         counted = self.rule(y, priors_of_all_rows=self.y)
