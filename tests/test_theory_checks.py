@@ -2,6 +2,7 @@
 
 import functools
 import math
+import pickle
 
 import numpy as np
 import pytest
@@ -11,15 +12,23 @@ import theory_checks as theory
 from test_kos import close
 
 REAL_FITS = functools.cache(theory._real_fits)
+MINIMIZER, MINIMISED = kos.constrained_minimizer, {}
+
+
+def minimised_once(*problem):
+    if (key := pickle.dumps(problem)) not in MINIMISED:
+        MINIMISED[key] = MINIMIZER(*problem)
+    return MINIMISED[key]
 
 
 @pytest.fixture
-def real_fits_once(monkeypatch):
+def fits_once(monkeypatch):
     """They are slow, and the same wherever kos.py is left as it is."""
     monkeypatch.setattr(theory, "_real_fits", REAL_FITS)
+    monkeypatch.setattr(kos, "constrained_minimizer", minimised_once)
 
 
-@pytest.mark.usefixtures("real_fits_once")
+@pytest.mark.usefixtures("fits_once")
 def test_theory_report_covers_16_claims_and_exits_1_on_a_surprise(capsys, monkeypatch):
     assert theory.main() == 0
     out = capsys.readouterr().out
@@ -60,7 +69,7 @@ def test_lemma_6_is_called_false_only_for_large_eps():
     ("population_scores", lambda theta: theta[:1], "lemma_7"),
 ])  # fmt: skip
 def test_the_report_objects_to_an_error_in_kos(name, spoil, claim, monkeypatch, capsys):
-    right = getattr(kos, name)
+    right = minimised_once if name == "constrained_minimizer" else getattr(kos, name)
     if name == "constrained_minimizer":  # the real fits do not call it
         monkeypatch.setattr(theory, "_real_fits", REAL_FITS)
     monkeypatch.setattr(kos, name, lambda *args, **keywords: spoil(right(*args, **keywords)))
@@ -102,7 +111,7 @@ BEST_ALPHA = theory.f_tilde(theory.MASS)[0]
     (theory.lemma_10, dict(constant=0.1)),
     (theory.theorem_6, dict(scores=lambda share: theory.Y @ [1, -1])),
 ], ids=lambda value: getattr(value, "__name__", ""))  # fmt: skip
-@pytest.mark.usefixtures("real_fits_once")
+@pytest.mark.usefixtures("fits_once")
 def test_theory_checks_object_to_a_wrong_estimator_or_too_strong_a_claim(check, wrong):
     assert check(**wrong).verdict == theory.FAILS
 

@@ -215,7 +215,8 @@ class Mistaken(Results):
                 if not searches or (obj <= obj_old and not level):
                     break
             yield w, obj, halvings
-            if (obj - obj_old if signed or printed else abs(obj - obj_old)) < at.tol:
+            change = obj - obj_old if signed or printed else abs(obj - obj_old)
+            if change < at.tol or np.isnan(change):
                 return
 
     def halved(self, w: Array, w_full: Array, T: Array, halvings: int) -> Array:
