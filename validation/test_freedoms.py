@@ -142,6 +142,7 @@ def test_a_held_out_row_on_the_boundary_may_go_either_way(wrong):
     other_first=st.booleans(),
     sign=st.sampled_from([1, -1]),
     ulps=st.integers(-4, 4),
+    rounding=st.integers(0, 9),
 )
 def test_a_port_that_uses_any_freedom_passes_on_fresh_inputs(inputs, left_out, **freedoms):
     if "degree" in inputs:  # no σ² is tuned
