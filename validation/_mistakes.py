@@ -66,9 +66,9 @@ class Budget:
     left: float = np.inf
 
     def spend(self, inputs: Inputs) -> None:
-        """Count one solve of (5) and (14). A laptop does about ten million units in a second."""
+        """Count one solve of (5) and (14). Five to ten million units take about a second."""
         n, p = inputs.X.shape
-        self.left -= 2000 + n**2 + 25 * p**2
+        self.left -= 2000 + n**2 + 5 * p**2
         if self.left < 0:
             raise TimeoutError
 
