@@ -75,6 +75,8 @@ def test_at_lambda_max_rounding_may_leave_a_tiny_weight_and_any_classes(at_lambd
     given = {name: ours[name] for name in ("theta", "lambda_errors")}
     w, other = tiny * np.eye(6)[0], 3 - ours["classes_tuned"]
     assert not accused(inputs, given | {"w_tuned": w})
+    past = {"lambda_grid": ours["lambda_grid"]}  # here our w is exactly 0, on any machine
+    assert not accused(inputs, given | past | {"w_tuned": w})
     assert not accused(inputs, given | {"classes_tuned": other})
     if tiny:
         assert not accused(inputs, given | {"w_tuned": w, "classes_tuned": other})
