@@ -78,10 +78,11 @@ EDITS = EQUATIONS | TUNING
 
 
 def classifier(module, name):
-    """One whose fit uses the function of this name. It tunes only if that is the function's job."""
+    """One whose fit uses the function of this name. It tunes only what that function chooses."""
     if name in TUNING:
         rule = "gcv" if name == "gcv_gamma" else "stabilization"
-        return module.SparseKOS(gamma=rule, standardize=False, max_iter=1000)
+        lam = LAM if "gamma" in name or "sigma2" in name else "cv"
+        return module.SparseKOS(gamma=rule, lam=lam, standardize=False, max_iter=1000)
     parameters = {"Polynomial": [2], "Sigmoid": [0.01, 0], "Gaussian": [5]}
     kind = name if name in parameters else "Gaussian"
     return module.SparseKOS(getattr(module, kind)(*parameters[kind]), GAMMA, LAM, standardize=False)
