@@ -481,11 +481,12 @@ def sparse_kos(
         Q = linearized_Q(T)  # (15)
         beta = linearized_beta(T, K, y_theta, alpha, w, gamma)  # (15)
         w_full = coordinate_descent(Q, beta, lam, w)  # (14), by (16)
-        for w, least_fall in _line_search(path[-1], w_full, T, Q, beta, lam, tol):  # w_full first
+        for w, promised in _line_search(path[-1], w_full, T, Q, beta, lam):  # w_full first
             K = weighted_kernel(kernel, X, X, w)
             alpha = solve_alpha(K, y_theta, gamma, eps, guess=alpha)  # (5)
             obj = objective(K, y_theta, alpha, w, gamma, lam, eps)  # (13)
-            if objectives[-1] - obj >= least_fall or not line_search:
+            fall = objectives[-1] - obj
+            if fall > tol or (fall >= 0 and promised <= tol) or not line_search:
                 break
         converged = abs(obj - objectives[-1]) < tol
         path.append(w)
@@ -494,10 +495,9 @@ def sparse_kos(
 
 
 def _line_search(
-    w: np.ndarray, w_full: np.ndarray, T: np.ndarray, Q: np.ndarray, beta: np.ndarray,
-    lam: float, tol: float,
-) -> Iterator[tuple[np.ndarray, float]]:  # fmt: skip
-    """The weights to try, each with the fall in Obj that it needs: w_full, then halfway back to w.
+    w: np.ndarray, w_full: np.ndarray, T: np.ndarray, Q: np.ndarray, beta: np.ndarray, lam: float
+) -> Iterator[tuple[np.ndarray, float]]:
+    """The weights to try, each with the fall that (14) promises: w_full, then halfway back to w.
 
     A step overshoots if Obj rises, or stays level though (14) promised a fall. The kernels see only
     w², so a step from w_k = 1 to -1 leaves Obj level, and would pass for convergence.
@@ -507,7 +507,7 @@ def _line_search(
     w_try = halved = w_full
     for _ in range(20):
         promised = weight_objective(Q, beta, lam, w) - weight_objective(Q, beta, lam, w_try)
-        yield w_try, (0.0 if promised <= tol else np.nextafter(tol, np.inf))  # just above tol
+        yield w_try, promised
         halved = np.where(T.any(axis=0), (w + halved) / 2, w_full)  # an idle weight goes to 0
         w_try = np.where(halved * w < 0, 0.0, halved)  # stop at 0, or a weight would hop about it
     yield w, 0.0  # no try helped, so go back

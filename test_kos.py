@@ -1225,16 +1225,21 @@ def test_algorithm_1_stays_put_when_no_step_helps():
 
 
 def tries_when_none_helps(w, w_full, T):
-    search = kos._line_search(floats(*w), floats(*w_full), T, np.eye(2), np.ones(2), 0, 1e-5)
+    search = kos._line_search(floats(*w), floats(*w_full), T, np.eye(2), np.ones(2), 0)
     return [w_try for w_try, _ in search]
 
 
 @pytest.mark.parametrize("tol", [1e-5, 0])
-def test_a_level_step_is_enough_only_if_14_promised_no_fall(tol):
-    for beta, level_is_enough in [(-1, False), (0, True)]:  # (14) falls by -2β from 1 to -1
-        search = kos._line_search(floats(1), floats(-1), np.eye(1), np.eye(1), floats(beta), 0, tol)
-        _, least_fall = next(search)
-        assert least_fall == 0 if level_is_enough else tol < least_fall < tol + 1e-15
+def test_a_level_step_is_enough_only_if_14_promised_no_fall(tol, monkeypatch):
+    def is_taken(beta, fall):  # the step from 1 to -1, along which (14) falls by -2β
+        monkeypatch.setattr(kos, "linearized_beta", lambda *_: floats(beta))
+        monkeypatch.setattr(kos, "coordinate_descent", lambda *_: floats(-1))
+        monkeypatch.setattr(kos, "objective", lambda K, y, alpha, w, *_: -fall * (w[0] == -1))
+        run = kos.sparse_kos(np.c_[[0.0, 1]], np.eye(2), Gaussian(1), 1, 0, tol=tol, max_iter=1)
+        return run.w[0] == -1
+
+    assert is_taken(beta=0, fall=0) and not is_taken(beta=0, fall=-1e-15)
+    assert is_taken(beta=-1, fall=tol + 1e-15) and not is_taken(beta=-1, fall=tol)
 
 
 def test_the_line_search_tries_20_steps_and_halves_no_weight_that_does_nothing():
