@@ -24,7 +24,7 @@ def record(folder):
 
 
 def test_each_release_is_recorded():
-    assert [folder.name for folder in FOLDERS] == ["0.1.0", "0.2.0", "0.3.0", "0.4.0", "0.5.0"]
+    assert [folder.name for folder in FOLDERS] == [f"0.{minor}.0" for minor in range(1, 7)]
 
 
 @each_release
