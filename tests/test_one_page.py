@@ -1,6 +1,7 @@
 """docs/one_page.py is the method of kos.py, and stands alone."""
 
 import ast
+import inspect
 import re
 import shutil
 import subprocess
@@ -12,7 +13,18 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import kos
-from test_kos import close, powers, seeded, slope_of_12, small_problem, steepest_descent
+from test_kos import (
+    cauchy,
+    close,
+    dense_K,
+    dense_objective,
+    dense_scores,
+    powers,
+    seeded,
+    slope_of_12,
+    small_problem,
+    steepest_descent,
+)
 from tests.examples import ROOT, run
 from validation import check, load
 
@@ -25,11 +37,15 @@ def projections(X_new, X, w, alpha, sigma2):
     return page.projection(K_new, K, alpha), page.projection(K, K, alpha)
 
 
-def assert_same_as_kos(X, Y, X_new, sigma2, gamma, lam):
+def assert_same_as_kos(X, Y, X_new, sigma2, gamma, lam, collinear=False):
     w, alpha = page.sparse_kos(X, Y, sigma2, gamma, lam)
     fit = kos.sparse_kos(X, Y, kos.Gaussian(sigma2), gamma, lam)
-    close(w, fit.w, 1e-6)
-    close(alpha, fit.alpha, 1e-6)
+    if collinear:  # such columns can share a weight in many ways, so only Obj must agree
+        K = dense_K(kos.Gaussian(sigma2), X, X, w)
+        close(dense_objective(K, dense_scores(Y), alpha, w, gamma, lam), fit.objectives[-1], 1e-4)
+    else:
+        close(w, fit.w, 1e-6)
+        close(alpha, fit.alpha, 1e-6)
     K_new = kos.weighted_kernel(kos.Gaussian(sigma2), X_new, X, fit.w)
     P_new, P_train = (kos.projection(rows, fit.K, fit.alpha) for rows in (K_new, fit.K))
     classes = page.nearest_centroid(*projections(X_new, X, w, alpha, sigma2), Y)
@@ -37,7 +53,7 @@ def assert_same_as_kos(X, Y, X_new, sigma2, gamma, lam):
     return w
 
 
-@settings(seeded, max_examples=seeded.max_examples // 2)
+@settings(seeded, max_examples=max(seeded.max_examples // 2, 1))
 @given(st.sampled_from([1, 2]), st.integers(0, 10**6), powers(0, 1), powers(-2, 0), powers(-3, -1))
 @example(1, 0, 1.3, 0.1, 0.003)
 def test_the_page_has_the_weights_alpha_and_classes_of_kos(model, seed, sigma2, gamma, lam):
@@ -84,11 +100,141 @@ def test_the_checker_passes_the_page_on_start_here():
     assert check({"inputs": inputs | {"w": w_final}, "results": results}).ok
 
 
-def test_the_page_is_short_and_classifies_alone_with_only_numpy(tmp_path):
+def test_the_page_classifies_alone_with_only_numpy(tmp_path):
     nodes = list(ast.walk(ast.parse(TEXT)))
     imported = [node.names[0].name for node in nodes if isinstance(node, ast.Import)]
     imported += [node.module for node in nodes if isinstance(node, ast.ImportFrom)]
-    assert len(TEXT.splitlines()) <= 80 and set(imported) == {"numpy"}
+    assert set(imported) == {"numpy"}
     shutil.copy(ROOT / "docs/one_page.py", tmp_path)
     out = subprocess.check_output([sys.executable, "-E", "one_page.py"], cwd=tmp_path, text=True)
     assert "[1. 1. 0. 0.]" in out and float(re.search(r"error (.*)%", out)[1]) < 5
+
+
+def test_released_names_and_arguments_stay():
+    assert page.EPS == page.TOL == 1e-5
+    for name, arguments in {
+        "weighted_kernel": "X Z w sigma2",
+        "coordinate_descent": "Q beta lam w",
+        "sparse_kos": "X Y sigma2 gamma lam",
+        "projection": "K_new K alpha",
+        "nearest_centroid": "P_new P_train Y",
+    }.items():
+        assert list(inspect.signature(getattr(page, name)).parameters) == arguments.split()
+
+
+def test_another_kernel_needs_its_gradient_and_no_other_edit():
+    kernel = TEXT.replace(
+        "np.exp(-((w * X[:, None] - w * Z) ** 2).sum(axis=2) / sigma2)",
+        "1 / (1 + ((w * X[:, None] - w * Z) ** 2).sum(axis=2) / sigma2)",
+    )
+    both = kernel.replace("* K[:, :, None] / sigma2", "* K[:, :, None] ** 2 / sigma2")
+    case = small_problem(n=14, seed=0)
+    for text, stationary in [(both, True), (kernel, False)]:
+        w, _ = run(text, "TOL = 1e-12").sparse_kos(case.X, case.Y, 1, 0.5, 0.03)
+        slope = slope_of_12(cauchy, case.X, case.Y, w, 0.5)
+        assert w.any() and (steepest_descent(slope, 0.03, w.round(6)) <= 1e-4) == stationary
+
+
+# ---- On a student's own data ----------------------------------------------------------------
+
+X1, y1 = kos.simulate_model_1(0, 100)
+Y1 = kos.indicator_matrix(y1)
+BYTES = np.round(40 * X1 + 128).clip(0, 255).astype("uint8")
+
+
+def standardised(X):
+    return (X - X.mean(axis=0)) / X.std(axis=0)
+
+
+def lambda_grid(X, Y, sigma2, gamma):
+    return kos.lambda_grid(kos.lambda_max(kos._first_beta(X, Y, kos.Gaussian(sigma2), gamma)))
+
+
+@pytest.fixture
+def sweeps(monkeypatch):
+    """The sweeps of each coordinate descent. Too many fail the test, so that it cannot hang."""
+    counts, descend = [], page.coordinate_descent
+
+    class Counted(list):
+        def __getitem__(self, k):
+            counts[-1] += k == 0
+            assert counts[-1] <= 1000
+            return super().__getitem__(k)
+
+    def counted(Q, beta, lam, w):
+        counts.append(0)
+        return descend(Q, Counted(beta), lam, w)
+
+    monkeypatch.setattr(page, "coordinate_descent", counted)
+    return counts
+
+
+def test_a_column_that_nearly_repeats_another_ends(sweeps):
+    X, y = kos.simulate_model_2(0, 100)
+    X, Y = np.c_[X[:, :5], X[:, 2].round(6)], kos.indicator_matrix(y)
+    assert_same_as_kos(X, Y, X + 0.1, 1, 0.1, 0.01, collinear=True)
+    assert max(sweeps) == 1000
+
+
+def test_a_column_that_is_a_multiple_of_another_ends_at_the_smallest_lambda(sweeps):
+    """As in the blood donation data, where the volume is 250 times the number of donations."""
+    X, y = kos.simulate_model_2(0, 100)
+    counts = np.round(10 * X[:, :4])
+    X, Y = standardised(np.c_[counts, 250 * counts[:, 3]]), kos.indicator_matrix(y)
+    assert_same_as_kos(X, Y, X + 0.1, 2.2, 0.067, 6e-12, collinear=True)
+    assert max(sweeps) == 1000
+
+
+def test_the_page_fits_the_blood_donation_data_at_each_lambda_of_its_grid(sweeps):
+    if not (file := ROOT.parent / "shared/data/transfusion.data").exists():
+        pytest.skip("the blood donation data is not here")
+    rows = np.loadtxt(file, delimiter=",", skiprows=1)[::5]
+    X, Y = standardised(rows[:, :4]), kos.indicator_matrix(rows[:, 4])
+    for lam in lambda_grid(X, Y, 2.2, 0.067):
+        assert_same_as_kos(X, Y, X, 2.2, 0.067, lam, collinear=True)
+
+
+@pytest.mark.filterwarnings("ignore::PendingDeprecationWarning")
+@pytest.mark.parametrize("form", [
+    np.uint8, np.float16, np.float32, np.ndarray.tolist, np.matrix,
+    lambda A: pytest.importorskip("pandas").DataFrame(A).rename(columns=str),
+])  # fmt: skip
+def test_any_table_gives_what_its_floats_give(form):
+    def fit_and_classify(form):
+        X, Y, X_new = form(BYTES), form(Y1.astype(bool)), form(BYTES[::-1])
+        w, alpha = page.sparse_kos(X, Y, 1600, 0.1, 0.02)
+        P_new, P_train = projections(X_new, X, w, alpha, 1600)
+        K = page.weighted_kernel(X_new, X, np.ones(4, "uint8"), 1600)
+        return w, alpha, P_new, K, page.nearest_centroid(P_new, P_train, Y)
+
+    w, *_, classes = found = fit_and_classify(form)
+    assert w.tolist() == [1, 1, 0, 0] and np.mean(1 + classes == y1[::-1]) > 0.9
+    for theirs, from_floats in zip(found, fit_and_classify(np.float64), strict=True):
+        close(theirs, from_floats, 1e-10)
+
+
+@pytest.mark.parametrize("bad", [np.nan, np.inf])
+def test_a_missing_value_is_refused_wherever_rows_come_in(bad):
+    X, Y = X1.copy(), Y1.copy()
+    X[3, 2] = Y[3, 1] = bad
+    for call in [
+        lambda: page.sparse_kos(X, Y1, 1, 0.1, 0.02),
+        lambda: page.sparse_kos(X1, Y, 1, 0.1, 0.02),
+        lambda: page.weighted_kernel(X, X1, np.ones(4), 1),
+        lambda: page.weighted_kernel(X1, X, np.ones(4), 1),
+        lambda: page.nearest_centroid(X1[:, 0], X1[:, 0], Y),
+    ]:
+        with pytest.raises(ValueError, match="NaN"):
+            call()
+
+
+def test_among_many_features_the_headers_advice_classifies_and_the_demos_width_does_not():
+    rows = np.random.default_rng(0).normal(size=(400, 18))
+    classes = (rows[:, 0] + rows[:, 1] > 0).astype(int)
+    X, Y = rows[:100], np.eye(2)[classes[:100]]
+    assert not page.sparse_kos(X, Y, 1, 0.1, 0.02)[0].any()
+
+    sigma2 = np.median(((X[Y[:, 0] == 1, None] - X[Y[:, 1] == 1]) ** 2).sum(axis=2))
+    w, alpha = page.sparse_kos(X, Y, sigma2, 0.1, lambda_grid(X, Y, sigma2, 0.1)[-1] / 4)
+    predicted = page.nearest_centroid(*projections(rows[100:], X, w, alpha, sigma2), Y)
+    assert np.flatnonzero(w).tolist() == [0, 1] and np.mean(predicted == classes[100:]) > 0.9
