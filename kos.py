@@ -723,22 +723,32 @@ def simulate_model_2(rng: Any, n: int = 400) -> tuple[np.ndarray, np.ndarray]:
     return X, np.where(x3 + np.sin(x4 + x1) < x2**2, 1, 2)
 
 
-# ---- For editors: if you edit what is on the left, edit what is on the right too -------------
+# ---- For editors ----------------------------------------------------------------------------
+#
+# If you edit what is on the left, edit what is on the right too:
 #
 # a kernel, `weighted_kernel`        | the kernel's `gradient`; or delete that, and T is numerical
 # `centered_kernel`, `fitted_values` | both, `projection`, `_solve_ridge`, `SparseKOS.project`
-# `penalized_risk`                   | `solve_alpha`, `objective`, which a fit uses instead
-# `solve_alpha`                      | both of its branches: the folds take the one for eps=0
+# one branch of `solve_alpha`        | the other branch: the folds take the one for eps=0
 # `projection`                       | `SparseKOS.project`, `_training_projections`
-# `nearest_centroid`                 | `log_odds`, which a fit uses instead
-# `intercept`                        | `projection`, which a fit uses instead
-# the penalty in `update_weight`     | `objective`, `weight_objective`, `lambda_max`, `_jump`
-# the box in `update_weight`         | the start in `sparse_kos`, if 1 is outside; `_jump`
+# the penalty in `update_weight`     | `objective`, `weight_objective`, `lambda_max`;
+#                                    |   `_jump`, or allow more sweeps
+# the box in `update_weight`         | the start in `sparse_kos`, if 1 is outside the box;
+#                                    |   `_jump`, if the box ends elsewhere than at -1, 0 or 1
 # `objective`, `weight_objective`    | `update_weight` for the penalty; for another term,
 #                                    |   `solve_alpha`, `linearized_Q`, `linearized_beta`
-# `max_iter` of `sparse_kos`         | `SparseKOS.max_iter`, which replaces it in the final fit
-# `stabilization_gamma`              | `_gamma_by_rule`, which clips γ to [0.1/n, 1e6]
-# `choose_lambda`                    | `SparseKOS._tune_and_fit`, which may take the next best λ
+#
+# A fit never calls what is on the left. To change the fit, edit what is on the right instead:
+#
+# `penalized_risk`                   | `solve_alpha`, `objective`
+# `nearest_centroid`                 | `log_odds`
+# `intercept`                        | `projection`
+#
+# A fit uses what is on the left, but what is on the right can override it:
+#
+# `max_iter` of `sparse_kos`         | `SparseKOS.max_iter` replaces it in the final fit
+# `stabilization_gamma`              | `_gamma_by_rule` clips γ to [0.1/n, 1e6]
+# `choose_lambda`                    | `SparseKOS._tune_and_fit` may take the next best λ
 
 # ---- Numerical devices, which you can skip --------------------------------------------------
 #
