@@ -31,6 +31,7 @@ import inspect
 import itertools
 import math
 import numbers
+import operator
 import re
 import sys
 import threading
@@ -1159,7 +1160,7 @@ def _gradient_is_wrong(kernel: Any, X: Array) -> bool:
     X = X[:: 1 + len(X) // 100]
     w, c = np.linspace(0.9, 0.6, X.shape[1]), center(np.cos(np.arange(len(X))))  # any would do
     below, K, above = (weighted_kernel(kernel, X, X, times * w) for times in (0.999, 1, 1.001))
-    predicted = np.asarray(kernel.gradient(X, w, c, K)) @ (0.001 * w)
+    predicted = np.asarray(kernel.gradient(*map(np.copy, [X, w, c, K]))) @ (0.001 * w)
     change = (above - below) / 2 @ c
     bend = (above - 2 * K + below) @ c  # what a straight line cannot follow
     rounding = 1e-6 * abs(K).max()  # in single precision
@@ -1183,6 +1184,7 @@ def _on_kept_columns(kernel: Any, kept: NDArray[np.bool_]) -> Any:
     def gradient(X: Array, w: Array, c: Array, K: Array) -> Array:
         return np.asarray(kernel.gradient(_widened(X, kept), _widened(w, kept), c, K))[:, kept]
 
+    vars(matrix)["_stands_for"] = kernel  # so that the guards still know a built-in kernel
     if _has_gradient(kernel):
         vars(matrix)["gradient"] = gradient
     return matrix
@@ -1218,7 +1220,7 @@ _SYMBOLS = {
     | {"noise_variance": "> 0", "pi1": "probability", "beta": "intercept"},
     "float | str": {"gamma": "ridge"},
     "int": dict.fromkeys(["n", "n_folds", "max_iter"], "count")
-    | dict.fromkeys(["k", "max_sweeps"], "integer"),
+    | {"k": "index", "max_sweeps": "steps"},
     "str": {"rule": "rule"},
     "bool": dict.fromkeys(["sparse", "standardize", "retune"], "flag"),
     "Any": {"x": "reals", "y": "labels", "rng": "seed", "random_state": "seed"},
@@ -1240,12 +1242,13 @@ _NO_NAN = {  # these would lose a NaN in a choice, or hand it to LAPACK. Elsewhe
     "linear_optimal_scoring": ["X"], "unregularized_alpha": ["K"], "solve_alpha": ["K"],
     "nearest_centroid": ["P_new", "P_train"], "constrained_minimizer": ["K"], "sparse_kos": ["X"],
     "stabilization_gamma": ["K"], "gcv_gamma": ["K", "y_theta"], "cross_validate": ["X"],
-    "choose_kernel_and_gamma": ["X"], "_first_beta": ["X"],
+    "_first_beta": ["X"],
 }  # fmt: skip
 _SOLVERS = {"solve_alpha", "sparse_kos", "cross_validate", "choose_lambda"}  # these ask for more
 _LOOPS = {"update_weight", "coordinate_descent", "sparse_kos", "cross_validate", "_first_beta"}
 _CALL_THE_USER = {"weighted_kernel", "linearized_T", "_tell"}  # a kernel, its gradient, a report
-_RESTING: dict[int, bool] = {}  # for each thread, whether the checks rest. (A dict can be pickled.)
+_CHECKS: dict[int, str] = {}  # for each thread: see `_checks_inside`. (A dict can be pickled.)
+_R_NA = -(2**31)  # R's missing integer arrives as this number
 _WAY_ROUND = "If you have edited the method to allow it, delete the last loop of kos.py"
 _A_KERNEL = "A kernel takes two matrices of rows, X and Z, and returns a value for every pair"
 
@@ -1258,46 +1261,75 @@ def _kinds(function: Callable[..., Any]) -> dict[str, str]:
         if symbol in _SYMBOLS.get(hint, {}):
             kinds[symbol] = _SYMBOLS[hint][symbol]
     finer = {"gamma": "> 0"} if function.__name__ in _SOLVERS else {}
+    if function.__name__ == "update_weight":
+        finer["lam"] = "loosely >= 0"  # an infinite penalty removes the feature
     if "Z" in kinds:
         finer["X"] = "mp"
     return {symbol: finer.get(symbol, kind) for symbol, kind in kinds.items()}
 
 
 def _guard(function: Callable[..., Any]) -> Callable[..., Any]:
-    """The function, with its arguments converted and checked.
-
-    For speed the checks rest while one of _LOOPS runs, but never for code of the user's.
-    """
+    """The function, with its arguments converted and checked."""
 
     def guarded(*args: Any, **keywords: Any) -> Any:
         thread, name = threading.get_ident(), wrapper.__name__
-        resting = _RESTING.get(thread, False)
-        if resting and name not in _CALL_THE_USER:
+        checks = _CHECKS.get(thread, "all")
+        if checks == "none" and name not in _CALL_THE_USER:
             return wrapper.__wrapped__(*args, **keywords)
-        if not resting and "_guess" not in keywords:  # which only we pass
-            args, keywords = _checked_arguments(wrapper, args, keywords)
+        if checks != "none" and "_guess" not in keywords:  # which only we pass
+            args, keywords = _checked_arguments(wrapper, args, keywords, checks)
         given = dict(zip(wrapper.signature.parameters, args, strict=False), **keywords)
-        method = "gradient" if name == "linearized_T" else "__call__"
-        ours = hasattr(getattr(given.get("kernel"), method, None), "kinds")  # we have guarded it
-        indirect = name == "linearized_T" and not hasattr(given.get("kernel"), "gradient")
-        unswapped = name in _LOOPS and all(globals().get(n, f) is f for n, f in _guarded.items())
+        foreign = name in _CALL_THE_USER and _calls_the_user(name, given.get("kernel"))
+        if foreign and name == "linearized_T":  # a gradient may write to the arrays that it gets
+            args = tuple(map(_own, args))
+            keywords = {symbol: _own(value) for symbol, value in keywords.items()}
         try:
-            _RESTING[thread] = unswapped or (resting and (ours or indirect))
+            _CHECKS[thread] = "all" if foreign else _checks_inside(name, checks)
             result = wrapper.__wrapped__(*args, **keywords)
         except (TypeError, ValueError) as error:
             if name == "weighted_kernel" and type(error) in (TypeError, ValueError):
                 error.args = (f"{error}\nThis error came from the kernel. {_A_KERNEL}",)
             raise
         finally:
-            _RESTING[thread] = resting
-        return _checked_result(name, given, result, resting, ours)
+            _CHECKS[thread] = checks
+        return _checked_result(name, given, result, checks == "none", foreign)
 
     wrapper: Any = functools.wraps(function)(guarded)  # %autoreload renews its attributes
     wrapper.signature, wrapper.kinds = inspect.signature(function), _kinds(function)
     return function if hasattr(function, "kinds") else wrapper  # a cell may be run again
 
 
-def _checked_arguments(wrapper: Any, args: Any, keywords: Any) -> tuple[Any, Any]:
+def _checks_inside(function: str, outside: str) -> str:
+    """Which checks hold while this function runs, unless it calls a kernel of the user's.
+
+    "all"    outside a fit
+    "none"   while one of _LOOPS runs only our own functions, for speed
+    "basic"  while it runs a function that the user swapped in. That is another method, so we
+             refuse what cannot be right, but not what only the paper rules out.
+    """
+    if function in _LOOPS:
+        now = globals()
+        unswapped = all(now.get(name, ours) is ours for name, ours in _guarded.items())
+        return "none" if unswapped else "basic"
+    return "none" if function == "weighted_kernel" else outside  # its arguments have been checked
+
+
+def _calls_the_user(function: str, kernel: Any) -> bool:
+    """Whether this one of _CALL_THE_USER is about to call code that is not in this file."""
+    kernel = getattr(kernel, "_stands_for", kernel)
+    if function == "linearized_T" and not hasattr(kernel, "gradient"):
+        return False  # it leaves the kernel to `weighted_kernel`
+    method: Any = getattr(kernel, "gradient" if function == "linearized_T" else "__call__", None)
+    # Our guards have `kinds`. So has a wrapper of the user's round one, by `functools.wraps`.
+    return not hasattr(method, "kinds") or hasattr(method.__wrapped__, "kinds")
+
+
+def _own(value: Any) -> Any:
+    """A copy of an array, so that the fit and the user's code share none."""
+    return np.copy(value) if isinstance(value, np.ndarray) else value
+
+
+def _checked_arguments(wrapper: Any, args: Any, keywords: Any, checks: str) -> tuple[Any, Any]:
     try:
         call = wrapper.signature.bind(*args, **keywords)
     except TypeError as error:
@@ -1305,13 +1337,21 @@ def _checked_arguments(wrapper: Any, args: Any, keywords: Any) -> tuple[Any, Any
     checked, sizes = {}, {"2": (2, "the number of classes")}
     for symbol, value in call.arguments.items():
         if symbol in wrapper.kinds and value is not call.signature.parameters[symbol].default:
-            checked[symbol] = _checked(symbol, value, wrapper.kinds[symbol], sizes)
-    _check_meaning(wrapper.__name__, checked)
+            kind = wrapper.kinds[symbol]
+            if checks == "basic" and kind in ("> 0", ">= 0"):
+                kind = f"loosely {kind}"
+            elif checks == "basic" and symbol == "max_iter":
+                kind = "steps"  # which may be 0
+            checked[symbol] = _checked(symbol, value, kind, sizes)
     call.arguments.update(checked)
+    _check_missing(wrapper.__name__, checked, call.arguments.get("kernel"))
+    if checks == "all" or "K" in _NO_NAN.get(wrapper.__name__, []):  # LAPACK reads half of K
+        _check_assumptions(checked)
+    _check_meaning(wrapper.__name__, checked)
     return call.args, call.kwargs
 
 
-def _checked_result(function: str, given: Any, result: Any, in_loop: bool, ours: bool) -> Any:
+def _checked_result(function: str, given: Any, result: Any, in_loop: bool, foreign: bool) -> Any:
     """A kernel is passed on as it is, so we check what comes of it."""
     match function, given:
         case "weighted_kernel", {"X": X, "Z": Z, "w": w}:
@@ -1320,12 +1360,12 @@ def _checked_result(function: str, given: Any, result: Any, in_loop: bool, ours:
             name, shape, advice, Z = "the kernel's gradient", X.shape, "", None
         case _:
             return result.item() if isinstance(result, np.generic) else result
-    A = np.asarray(result) if ours else _real(name, result)
+    A = _own(_real(name, result)) if foreign else np.asarray(result)  # a kernel may reuse an array
     _require(A.shape == shape, name, f"have shape {shape}", A.shape, advice)
     if in_loop:
         weights = "not all weights" if np.count_nonzero(w) else "all weights"
         _finite(name, A, f"The kernel was given weighted rows, w * x, and {weights} were 0")
-    return _symmetric(A) if not ours and np.array_equal(X, Z) else A
+    return _symmetric(A) if foreign and np.array_equal(X, Z) else A
 
 
 def _checked(name: str, value: Any, kind: str, sizes: dict[str, tuple[int, str]]) -> Any:
@@ -1337,8 +1377,18 @@ def _checked(name: str, value: Any, kind: str, sizes: dict[str, tuple[int, str]]
             advice = _WAY_ROUND if name == "lam" else "Pass one of its values"
             raise ValueError(f"{name} must {must}, not an array. {advice}")
         _require(_is_number(value) and allowed(value), name, must, value)
-        return convert(_real(name, value))
+        if convert(value) == _R_NA:
+            raise ValueError(f"{name} has R's NA, {_R_NA}")
+        return convert(value)
     match kind:
+        case "index" | "steps":
+            return _checked(name, _as_int(value, kind, sizes), "integer", sizes)
+        case "loosely > 0" | "loosely >= 0":  # also infinity, a bool, or an array of one number
+            if isinstance(value, np.ndarray | np.bool_ | bool) and np.size(value) == 1:
+                value = _real(name, value).item()
+            if isinstance(value, numbers.Real) and value == math.inf:
+                return math.inf
+            return _checked(name, value, kind.removeprefix("loosely "), sizes)
         case "reals":
             return _real(name, value)
         case "labels":
@@ -1359,23 +1409,53 @@ def _checked(name: str, value: Any, kind: str, sizes: dict[str, tuple[int, str]]
     return _array(name, value, kind, sizes)
 
 
-def _check_meaning(function: str, given: dict[str, Any]) -> None:
-    """What the right shapes cannot promise."""
-    Y, K, mass, w0, grid = map(given.get, ["Y", "K", "mass", "w0", "grid"])
+def _as_int(value: Any, kind: str, sizes: dict[str, tuple[int, str]]) -> Any:
+    """The int for which the value stands. If there is none, the value itself, to be refused."""
+    if type(value) is int:
+        return value
+    try:
+        if kind == "index":  # whatever picks one weight, such as what np.flatnonzero returns
+            return np.arange(sizes["p"][0])[value].item()
+        return operator.index(value + 0)  # whatever can count, such as True or np.array(5)
+    except (LookupError, TypeError, ValueError):
+        return value
+
+
+def _check_missing(function: str, given: dict[str, Any], kernel: Any) -> None:
+    """Refuse R's NA in what the function reads, and NaN where it would be lost."""
+    for symbol, A in given.items():
+        if isinstance(A, np.ndarray) and A.dtype == float:
+            one_row = function == "update_weight" and symbol in ("Q", "beta")  # (16) reads row k
+            _no_na(symbol, A, row=given.get("k") if one_row else None)
+    no_nan = _NO_NAN.get(function, [])
+    if function == "choose_kernel_and_gamma":  # a user's kernel may allow NaN; a given γ needs no X
+        reads_X = isinstance(given.get("gamma", ""), str)
+        if kernel is None or (reads_X and not _calls_the_user("weighted_kernel", kernel)):
+            no_nan = ["X"]
+    for symbol in sorted(given.keys() & no_nan):
+        _finite("the kernel matrix K" if symbol == "K" else symbol, given[symbol])
+
+
+def _check_assumptions(given: dict[str, Any]) -> None:
+    """What the paper assumes, though most of its formulas work without it."""
+    Y, K, mass, w0 = map(given.get, ["Y", "K", "mass", "w0"])
     if Y is not None and not (np.isin(Y, [0, 1]).all() and (Y.sum(axis=1) == 1).all()):
         raise ValueError("Y must have one 1 and one 0 in each row; write indicator_matrix(y)")
-    if Y is not None and not Y.any(axis=0).all():
-        raise ValueError("Y must hold both classes")
     if mass is not None and not (mass.min() >= 0 and math.isclose(mass.sum(), 1, rel_tol=1e-6)):
         raise ValueError("mass must hold probabilities that sum to 1")
     if w0 is not None and not (np.abs(w0) <= 1).all():
         raise ValueError(f"every weight in w0 must lie in [-1, 1]. {_WAY_ROUND}")
-    for lam in [] if grid is None else grid.tolist():
-        _checked("each lam of the grid", lam, ">= 0", {})
-    for symbol in sorted(given.keys() & _NO_NAN.get(function, [])):
-        _finite("the kernel matrix K" if symbol == "K" else symbol, given[symbol])
     if K is not None:
         _symmetric(K)
+
+
+def _check_meaning(function: str, given: dict[str, Any]) -> None:
+    """What the right shapes cannot promise."""
+    Y, grid = given.get("Y"), given.get("grid")
+    if Y is not None and not Y.any(axis=0).all():
+        raise ValueError("Y must hold both classes")
+    for lam in [] if grid is None else grid.tolist():
+        _checked("each lam of the grid", lam, ">= 0", {})
 
     match function, given:
         case "indicator_matrix", {"y": y} if len(classes := np.unique(y).tolist()) != 2:
@@ -1395,6 +1475,10 @@ def _check_meaning(function: str, given: dict[str, Any]) -> None:
 
 
 def _symmetric(K: np.ndarray) -> np.ndarray:
+    v = (2 + np.cos(np.arange(len(K)))) / (3 * len(K))  # any irregular vector would do
+    Kv = K @ v
+    if abs(Kv - v @ K).max() <= 1e-12 * abs(Kv).max():  # far quicker than to compare all entries
+        return K
     gap = K - K.T
     i, j = np.unravel_index(gap.argmax(), K.shape)
     if gap[i, j] > 1e-4 * max(K.max(), -K.min()):  # room for a kernel in single precision
@@ -1478,7 +1562,7 @@ def _check_training(X: Any, y: Any, sparse: bool, most: int) -> tuple[Array, NDA
 
 
 def _fold_numbers(folds: Any, Y: Array) -> Array:
-    folds = _finite("folds", _array("folds", folds, "n", {"n": (len(Y), "y")}))
+    folds = _complete("folds", _array("folds", folds, "n", {"n": (len(Y), "y")}))
     for row in np.flatnonzero(folds != folds.round()):
         raise ValueError(f"folds must hold whole numbers, but has {folds[row]} at row {row}")
     _check_folds(folds, Y)
@@ -1509,7 +1593,7 @@ def _check_scoring(model: Any, m: int, y: Any, weights: Any) -> tuple[NDArray[An
     if unknown := set(labels.tolist()) - set(classes):
         raise ValueError(f"y has the label {unknown.pop()!r}, not one of {classes}")
     if weights is not None:
-        weights = _finite("sample_weight", _array("sample_weight", weights, "m", {"m": (m, "y")}))
+        weights = _complete("sample_weight", _array("sample_weight", weights, "m", {"m": (m, "y")}))
     return labels, weights
 
 
@@ -1520,7 +1604,7 @@ def _features(X: Any) -> Array:
     if not X.size:
         what = "0 feature(s)" if len(X) else "no rows"
         raise ValueError(f"X has {what} (shape={X.shape}) while a minimum of 1 is required.")
-    return _finite("X", X)
+    return _complete("X", X)
 
 
 def _column_names(X: Any) -> list[Any] | None:
@@ -1542,7 +1626,7 @@ def _labels(y: Any, rows: int | None = None) -> NDArray[Any]:
             raise ValueError(f"y has a missing or unusable label, {item!r}, at row {i}")
         if isinstance(item, str) != isinstance(items.flat[0], str):
             raise ValueError(f"y mixes text and numbers: {items.flat[0]!r}; at row {i}, {item!r}")
-    _real("y", [item if _is_number(item) else 0 for item in items.flat])  # to refuse R's NA
+    _no_na("y", _real("y", [item if _is_number(item) else 0 for item in items.flat]))
     return np.asarray(y).ravel()
 
 
@@ -1599,10 +1683,21 @@ def _real(name: str, value: Any) -> Array:
                 cause = "text" if text else "a missing or non-numeric value"
                 raise ValueError(f"{name} has {cause}, {item!r:.40},{_place(index)}; need numbers")
     A = A.astype(np.float64, copy=False)
-    A = np.where(value.mask, np.nan, A) if isinstance(value, np.ma.MaskedArray) else A
-    if (is_na := A == -(2**31)).any():
-        raise ValueError(f"{name} has R's NA, -2147483648,{_place(np.argwhere(is_na)[0])}")
-    return A
+    return np.where(value.mask, np.nan, A) if isinstance(value, np.ma.MaskedArray) else A
+
+
+def _complete(name: str, A: Array) -> Array:
+    _no_na(name, A)
+    return _finite(name, A)
+
+
+def _no_na(name: str, A: Array, row: int | None = None) -> None:
+    """Refuse R's NA anywhere in A, or only in this row of it."""
+    is_na = (A if row is None else A[row]) == _R_NA
+    if np.count_nonzero(is_na):
+        index = np.argwhere(is_na)[0]
+        place = _place(index if row is None else [row, *index])
+        raise ValueError(f"{name} has R's NA, {_R_NA},{place}")
 
 
 def _finite(name: str, A: Array, advice: str = "") -> Array:
@@ -1623,7 +1718,8 @@ def _require(condition: Any, name: str, must: str, value: Any, advice: str = "")
 
 
 def _is_number(value: Any) -> bool:
-    return isinstance(value, numbers.Real) and math.isfinite(value) and type(value) is not bool
+    real = isinstance(value, numbers.Real) and type(value) is not bool
+    return real and (isinstance(value, int) or math.isfinite(value))
 
 
 def _one_of(name: str, value: Any, options: Any, advice: str = "", or_number: bool = False) -> Any:

@@ -119,6 +119,19 @@ def growth() -> str:
     )
 
 
+def sweep_by_hand(p: int) -> list[str]:
+    """One sweep of (16): by a user's loop, where each call is checked, and by ours."""
+    T = np.random.default_rng(0).normal(size=(50, p))
+    Q, beta, w = kos.linearized_Q(T), T[0], np.ones(p)
+
+    def by_hand() -> list[float]:
+        return [kos.update_weight(Q, beta, 0.1, w, k) for k in range(p)]
+
+    by_ours = partial(kos.coordinate_descent, Q, beta, 0.1, w, max_sweeps=1)
+    hand, ours = np.median([[seconds(by_hand), seconds(by_ours)] for _ in range(9)], axis=0)
+    return [str(p), f"{1e3 * hand:.1f} ms", f"{1e3 * ours:.1f} ms"]
+
+
 def example(X: Array, y: Array) -> str:
     times = [seconds(partial(kos.SparseKOS().fit, X, y)) for _ in range(5)]
     return f"A tuned fit on the example, {len(X)} x {X.shape[1]}: {np.median(times):.2f} s"
@@ -142,6 +155,8 @@ def main(argv: list[str] | None = None) -> int:
     print(report.machine(), *data.order_notes(tables), sep="\n\n", end="\n\n")
     with threadpool_limits(1):
         print(against_svm(tables), end="\n\n", flush=True)
+        header = ["features", "a sweep by hand", "in coordinate_descent"]
+        print(report.table(header, [sweep_by_hand(p) for p in (200, 2000)]), end="\n\n", flush=True)
         if own:
             print(example(*own), end="\n\n", flush=True)
     print(growth())

@@ -212,3 +212,8 @@ def test_the_benchmark_adds_up_its_times_by_a_made_up_clock(monkeypatch):
     text = benchmark.against_svm({"climate": (X, y)})
     assert "| 1.00 s | 4.00 s | 0.25 |" in text and text.endswith("Model 1, Climate: 0.75")
     assert benchmark.exponent(2, 200) == 2 and benchmark.ring(50, 7)[0].shape == (50, 7)
+
+
+def test_the_benchmark_times_both_sweeps_by_a_made_up_clock(monkeypatch):
+    monkeypatch.setattr(benchmark, "seconds", lambda work: len(work()) / 1000)
+    assert benchmark.sweep_by_hand(3) == ["3", "3.0 ms", "3.0 ms"]

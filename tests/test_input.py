@@ -66,6 +66,14 @@ def test_K_must_be_symmetric_up_to_single_precision(function, arguments):
     function(**{**arguments, "K": np.float32(1e9 * (SMALL.K + np.eye(11) + 5e-7 * above))})
 
 
+@pytest.mark.parametrize("entries", [([7], [200]), ([0, 1, 2], [1, 2, 0])])
+def test_a_few_lopsided_entries_are_found_even_if_rows_and_columns_have_equal_sums(entries):
+    K = np.ones((300, 300))
+    K[entries] += 2e-4
+    with pytest.raises(ValueError, match="K must be symmetric"):
+        kos.centered_kernel(K)
+
+
 @pytest.mark.parametrize("options", [{}, dict(gamma=1, lam=0), dict(gamma=1, sparse=False)])
 def test_a_kernel_must_be_symmetric_up_to_single_precision(options):
     def lopsided(X, Z):

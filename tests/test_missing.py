@@ -7,7 +7,7 @@ import pytest
 
 import kos
 from kos import SparseKOS
-from test_kos import SMALL
+from test_kos import SMALL, dense_K, dense_stabilization
 from tests.calls import CALLS, OTHER_CALLS, name_of, numbers_in
 from tests.examples import X, y
 
@@ -66,9 +66,26 @@ def test_a_new_row_with_a_nan_has_no_projection_and_gets_no_class():
 
 @each_array
 def test_every_array_refuses_the_na_of_r(function, arguments, name):
-    place = " at row 0, column 1" if arguments[name].ndim == 2 else " at row 1"
+    place = " at row 1, column 0" if arguments[name].ndim == 2 else " at row 1"
+    bad = with_entry(arguments[name], arguments[name][0].size, R_NA)
     with pytest.raises(ValueError, match=f"^{name} has R's NA, -2147483648,{place}$"):
-        function(**arguments | {name: with_entry(arguments[name], 1, R_NA)})
+        function(**arguments | {name: bad})
+
+
+@pytest.mark.parametrize("index", range(4))
+def test_equation_16_minds_the_na_of_r_only_in_row_k_and_the_others_anywhere(index):
+    Q, beta, w = with_entry(np.eye(2), index, R_NA), np.array([0.5, 0.2]), np.ones(2)
+    row, column = divmod(index, 2)
+    for call in [
+        lambda: kos.update_weight(Q, beta, 0.1, w, row),
+        lambda: kos.update_weight(Q.tolist(), beta, 0.1, w, np.array([row - 2])),
+        lambda: kos.coordinate_descent(Q, beta, 0.1, w),
+        lambda: kos.weight_objective(Q, beta, 0.1, w),
+    ]:
+        with pytest.raises(ValueError, match=f"^Q has R's NA, .* row {row}, column {column}$"):
+            call()
+    other = kos.update_weight(Q, with_entry(beta, row, R_NA), 0.1, w, 1 - row)
+    assert other == pytest.approx(beta[1 - row] - 0.05)
 
 
 @pytest.mark.parametrize("form", [
@@ -102,4 +119,18 @@ def test_a_single_number_refuses_the_na_of_r_and_its_neighbours_are_numbers():
         kos.modified_empirical_risk(SMALL.K, SMALL.y, SMALL.alpha, R_NA)
     assert kos.center([R_NA - 1, R_NA + 1]).tolist() == [-1, 1]
     assert kos.Polynomial(1)([[2**31 + 1]], [[-1]]) == R_NA  # a result may have that value
-    assert kos.weighted_kernel(kos.Polynomial(1), [[2**31 + 1]], [[-1]], [1]) == R_NA
+    for kernel in (kos.Polynomial(1), lambda X, Z: 1 + X @ Z.T):
+        assert kos.weighted_kernel(kernel, [[2**31 + 1]], [[-1]], [1]) == R_NA
+    assert kos.weighted_kernel(kos.Gaussian(1), [[2**31]], [[2**31]], [-1]) == 1  # and so may w x
+
+
+def test_gamma_can_be_chosen_with_a_nan_in_X_only_if_the_kernel_copes_or_is_not_called():
+    def zero_for_nan(X, Z):
+        return kos.Gaussian(2)(np.nan_to_num(X), np.nan_to_num(Z))
+
+    holed, filled = (with_entry(SMALL.X, 4, value) for value in (np.nan, 0))
+    _, gamma = kos.choose_kernel_and_gamma(holed, SMALL.Y, None, zero_for_nan)
+    assert gamma == pytest.approx(dense_stabilization(dense_K(kos.Gaussian(2), filled, filled)))
+    assert kos.choose_kernel_and_gamma(holed, SMALL.Y, None, kos.Gaussian(2), 0.5)[1] == 0.5
+    with pytest.raises(ValueError, match="^X has NaN at row 1, column 1"):
+        kos.choose_kernel_and_gamma(holed, SMALL.Y, None, kos.Gaussian(2))

@@ -30,6 +30,11 @@ refused(kos$indicator_matrix(c(1L, NA, 1L)), "y has R's NA")
 stopifnot(kos$indicator_matrix(c(TRUE, NA, FALSE))[, 2] == c(1, 1, 0))
 stopifnot(kos$indicator_matrix(factor(c("a", NA, "a")))[, 1] == c(0, 1, 0))
 stopifnot(kos$indicator_matrix(c("a", NA, "NA"))[, 1] == c(0, 1, 1))
+
+if (requireNamespace("bit64", quietly = TRUE)) {
+  large <- bit64::as.integer64(c(3e9, 5e9))
+  stopifnot(kos$lambda_max(large) < 1e-300, kos$lambda_max(as.numeric(large)) == 1e10)
+}
 """
 
 

@@ -85,11 +85,11 @@ class Mistaken(Results):
         return self.asked.setdefault(cause, cause in self.causes)
 
     def attempt(self, name: str) -> Array | None:
-        kos._RESTING[threading.get_ident()] = True  # no input checks, as in the loops of kos.py
+        kos._CHECKS[threading.get_ident()] = "none"  # as in the loops of kos.py
         try:
             return super().attempt(name)
         finally:
-            kos._RESTING[threading.get_ident()] = False
+            kos._CHECKS[threading.get_ident()] = "all"
 
     def formula(self, name: str) -> Any:
         made, inputs = self.made, self.inputs
