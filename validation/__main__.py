@@ -24,23 +24,42 @@ def _say(text: object, stream: TextIO) -> None:
 
 
 def _files(path: Path) -> list[Path]:
-    """The JSON files of a folder, or those of a pattern. Anything else is left for `load`."""
+    """The JSON files of a folder, or those of a pattern. Anything else is left for `_checked`."""
     if not os.path.lexists(path):  # cmd.exe leaves its wildcards, * and ?, to us
         matches = sorted(glob.glob(str(path).replace("[", "[[]")))
         return [file for name in matches for file in _files(Path(name))] or [path]
-    return sorted(file for file in path.glob("*") if file.suffix.lower() == ".json") or [path]
+    try:
+        return _json_files(path) or [path]
+    except OSError:  # a file, or a folder that cannot be read
+        return [path]
+
+
+def _json_files(folder: Path) -> list[Path]:
+    """Without the hidden ones, such as the ._mine.json that macOS puts beside mine.json."""
+    names = [name for name in os.listdir(folder) if not name.startswith(".")]
+    return sorted(folder / name for name in names if name.lower().endswith(".json"))
+
+
+def _is_pattern(path: Path) -> bool:
+    return not os.path.lexists(path) and bool({"*", "?"} & set(str(path)))
 
 
 def _checked(file: Path, tol: float) -> Report | None:
     try:
-        if not os.path.lexists(file) and {"*", "?"} & set(str(file)):
+        if _is_pattern(file):
+            folder = next(parent for parent in file.parents if not _is_pattern(parent))
+            os.listdir(folder)  # `glob` is silent about a folder that it cannot read
             raise CaseError("no file matches this pattern")
         if file.is_dir():
-            raise CaseError("it is a folder with no .json file")
+            empty = "it is a folder with no .json file that is not hidden"
+            raise CaseError("it is a folder inside a folder" if _json_files(file) else empty)
         return check(load(file), tol=tol)
-    except (CaseError, OSError, MemoryError) as error:
-        _say(f"cannot use {file}: {str(error) or 'there is not enough memory'}", sys.stderr)
-        return None
+    except OSError as error:
+        cause = error.strerror or str(error)
+    except (CaseError, MemoryError) as error:
+        cause = str(error) or "there is not enough memory"
+    _say(f"cannot use {file}: {cause}", sys.stderr)
+    return None
 
 
 def _print(reports: dict[Path, Report], unusable: int) -> None:
@@ -58,6 +77,8 @@ def _print(reports: dict[Path, Report], unusable: int) -> None:
 
     line = f"{len(found) - len(failed)} of {len(found)} results agree"
     line += f" in {len(reports)} files" if several else ""
+    if first is None and (remarked := sum(bool(f.hint) for f, _ in found)):
+        line += f", {remarked} of them with a remark"
     line += f"; {unusable} more cannot be used" if unusable else ""
     if first is None:
         verdict = f"{'INCOMPLETE' if unusable else 'PASS'}: {line}."

@@ -6,7 +6,7 @@ import numpy as np
 
 import kos
 from kos import Array
-from validation._stages import CLASSES, Results
+from validation._stages import CLASSES, FINAL_WEIGHTS, Results
 
 ITERATIVE = {"w_next": 1e-5, "w_final": 1e-2, "w_tuned": 1e-2}  # on the weights' scale of 1
 FROM_ALPHA = ["alpha", "P", "T", "Q", "beta", "w_next", "objective", "lambda_max"]
@@ -17,8 +17,10 @@ def size(A: Any) -> float:
     return float(np.abs(A).max())
 
 
-def errors(value: Array, expected: Array) -> Array:
+def errors(name: str, value: Array, expected: Array) -> Array:
     """The difference at each entry: 0 for the same infinity, and infinite for a NaN."""
+    if name in FINAL_WEIGHTS:  # only w² enters the kernels
+        value, expected = abs(value), abs(expected)
     gaps = np.where(value == expected, 0, abs(value - expected))
     return np.where(np.isnan(gaps), np.inf, gaps)
 
@@ -105,9 +107,6 @@ def also_right(name: str, value: Array, expected: Array, results: Results, tol: 
         return ""
     if "alpha" in name and _solves_5(value, results if name == "alpha" else results.at_w_final()):
         return "it solves (5) up to rounding"
-    if name in ("w_final", "w_tuned"):  # only w² enters the kernels
-        if size(abs(value) - abs(expected)) <= max(tol, ITERATIVE[name]):
-            return "up to signs"
     if name == "w_next" and _minimises_14(value, expected, results, tol):
         return "another minimiser; Q is singular"
     if name in CLASSES:
@@ -134,12 +133,14 @@ def _same_t(value: float, expected: float, results: Results, tol: float) -> bool
 
 def _minimises_14(value: Array, ours: Array, results: Results, tol: float) -> bool:
     """Whether `value` has the same Qw and the same objective as our minimiser."""
+    if size(value) > 1:
+        return False
     Q, beta, lam = results["Q"], results["beta"], results.inputs.lam
     excess = kos.weight_objective(Q, beta, lam, value) - kos.weight_objective(Q, beta, lam, ours)
     d, U = np.linalg.eigh(Q)
     along = U[:, d > tol * d.max()].T @ (value - ours)  # the part that Q can see
     same = abs(along).max(initial=0) <= max(tol, ITERATIVE["w_next"])
-    return bool(size(value) <= 1 and same and excess <= tol * (size(beta) + lam))
+    return bool(same and excess <= tol * (size(beta) + lam))
 
 
 def written_digits(values: dict[str, Array]) -> tuple[int, int] | None:

@@ -1,6 +1,7 @@
 """Judge each result from the user's own earlier results."""
 
 import math
+import re
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -14,7 +15,7 @@ from validation._json import CaseError, place
 from validation._mistakes import TOLERATED
 from validation._read import parse
 from validation._report import Finding, Report
-from validation._stages import CLASSES, RUNS, STAGES, TUNING, Inputs, Results
+from validation._stages import CLASSES, FINAL_WEIGHTS, RUNS, STAGES, TUNING, Inputs, Results
 
 TOLERANCE = 1e-7
 SIGNED = ["y_theta", "alpha", "P", "T", "alpha_final"]  # these change sign with θ
@@ -84,13 +85,15 @@ class _Judge:
     def _compare(self, name: str, value: Array, results: Results) -> Finding:
         """Whether the value passes, with a remark if it does so beyond the allowed error."""
         expected = results[name]
-        error, where = _largest_error(value, expected)
+        error, where = _largest_error(name, value, expected)
         allowed = _allowed.allowed_error(name, expected, results, self.tol)
         if allowed < error < math.inf:
             noise, wrong_gamma = _allowed.as_printed(name, self.given, results)
             allowed = max(allowed, min(30 * noise, wrong_gamma / 10))
         ok = error <= allowed
         why = "" if ok else _allowed.also_right(name, value, expected, results, self.tol)
+        if ok and name in FINAL_WEIGHTS and _allowed.size(value - expected) > allowed:
+            why = "up to signs"
         return Finding(name, ok or bool(why), STAGES[name].equation, error, where, why, allowed)
 
     def _passes(self, name: str, value: Array, theirs: Results) -> Finding | None:
@@ -102,13 +105,17 @@ class _Judge:
 
     def _judge(self, name: str, value: Array) -> Finding:
         try:
-            if np.isnan(expected := self.results[name]).any():
-                raise ArithmeticError("the numbers overflow")
-        except (ValueError, ArithmeticError) as error:
+            return self._finding(name, value)
+        except (ValueError, ArithmeticError) as error:  # in our value, or in the error to allow
             if all(finding.ok for finding in self.earlier.values()):
-                raise CaseError(f"{name} cannot be computed from these inputs: {error}") from None
-            hint = "it cannot be computed from your earlier results"
+                cause = _counted_from_1(str(error))
+                raise CaseError(f"{name} cannot be computed from these inputs: {cause}") from None
+            hint = "it cannot be judged from your earlier results"
             return Finding(name, False, STAGES[name].equation, math.inf, "", hint)
+
+    def _finding(self, name: str, value: Array) -> Finding:
+        if np.isnan(expected := self.results[name]).any():
+            raise ArithmeticError("the numbers overflow")
         finding = self._compare(name, value, self.results)
         allowed = finding.allowed
         found = Difference(name, value, expected, allowed, self.results, self.given, self.earlier)
@@ -119,14 +126,17 @@ class _Judge:
                 theirs = found.mistaken([remark])  # it may be off at two λ, so we try three
                 if not found.misses(theirs, 3) and (again := self._passes(name, value, theirs)):
                     passed.append(replace(again, hint=remark))
-            finding = min(passed, key=lambda each: round(each.error, 7), default=finding)
+            nearest = min(passed, key=lambda each: round(each.error, 7), default=finding)
+            finding = replace(finding, ok=nearest.ok, hint=nearest.hint)  # keep the error from ours
         if name in CLASSES and 0 < finding.error < math.inf:
             row = np.flatnonzero(value != expected)[0]
             yours, ours = (self.inputs.labels[int(A[row]) - 1] for A in (value, expected))
             labels = f"row {row + 1} of X_new is {yours!a:.40}, where ours is {ours!a:.40}"
             finding = replace(finding, _labels=labels)
         finding = finding if finding.ok else self._explained(finding, found)
-        return finding if finding.ok else replace(finding, _numbers=_show.numbers(found))
+        if finding.ok:
+            return finding
+        return replace(finding, _numbers=_show.numbers(found, finding._stop))
 
     def _explained(self, finding: Finding, found: Difference) -> Finding:
         value, expected, allowed = found.value, found.expected, found.allowed
@@ -140,15 +150,20 @@ class _Judge:
                 said = any(ROUNDED in earlier._causes for earlier in self.earlier.values())
                 hint = "rounded too" if said else MORE_DIGITS
                 return replace(finding, unsure=True, hint=hint, _causes=(ROUNDED,))
-        hint, causes = _hints.hint(found)
+        hint, causes, stop = _hints.hint(found)
         explained = set(causes) - {FACTOR, PAIR} and finding.error > 10 * allowed  # or by chance
         if not explained and (doubt := _hints.doubt(found)):
             return replace(finding, unsure=True, hint=doubt)
-        return replace(finding, hint=hint, _causes=causes)
+        return replace(finding, hint=hint, _causes=causes, _stop=stop)
 
 
-def _largest_error(value: Array, expected: Array) -> tuple[float, str]:
+def _counted_from_1(message: str) -> str:
+    """A message of kos.py, which counts rows and columns from 0, with the places as in ours."""
+    return re.sub(r"(row|column) (\d+)", lambda at: f"{at[1]} {int(at[2]) + 1}", message)
+
+
+def _largest_error(name: str, value: Array, expected: Array) -> tuple[float, str]:
     if value.shape != expected.shape:
         return math.inf, f"shape {value.shape}"
-    errors = _allowed.errors(value, expected)
+    errors = _allowed.errors(name, value, expected)
     return float(errors.max()), place(np.unravel_index(errors.argmax(), errors.shape)).strip()

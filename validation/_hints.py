@@ -3,7 +3,7 @@
 import itertools
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,12 +12,13 @@ from kos import Array
 from validation import _mistakes
 from validation._allowed import ITERATIVE, as_printed, size
 from validation._mistakes import PRINTED_BOX, SIGNED_STOP, TOLERATED, USES_CKC, Budget, Mistaken
-from validation._report import Finding
-from validation._stages import CLASSES, RUNS, STAGES, TUNING, Results
+from validation._report import Finding, Stop
+from validation._stages import CLASSES, FINAL_WEIGHTS, RUNS, STAGES, TUNING, Results
 
 MOST_WORK = 2e8  # in the search for the cause of one result; see `Budget`
 MOST_CAUSES = 3  # numbers that more mistakes reproduce are no evidence of a misread input
 FACTOR, PAIR, ROUNDED = "a constant factor", "two at once", "rounded"  # beside the known mistakes
+RIGHT_WITHOUT = "right, but for an earlier result"  # which counts as explained too
 IN_5 = " in (5)"  # ends a mistake in γ or ε that reaches a result only through our α
 TOO_FEW_DIGITS = "(5) as printed keeps too few digits for this K; solve it by eigenvalues"
 
@@ -65,6 +66,7 @@ class Difference:
             change = _mistakes.misread_inputs(self.name, inputs).get(cause.removesuffix(IN_5))
             if change and cause.endswith(IN_5):
                 alpha = Results(inputs).at(self.given, **change).attempt("alpha")
+                alpha = np.full(len(inputs.X), np.nan) if alpha is None else alpha
                 known = self.given | {"alpha": alpha}
             elif change:
                 inputs, known = replace(inputs, **change), self.given
@@ -74,38 +76,64 @@ class Difference:
 def inherited(found: Difference) -> Iterator[tuple[str, Mistaken]]:
     """A remark, and the results of a port, if the value may only carry on a mistake in K or CKC."""
     name = found.name
-    if name in USES_CKC and found.wrong(["K", "CKC"]):
-        yield "follows from your CKC", found.mistaken([])
+    if name in USES_CKC and (sources := found.wrong(["K", "CKC"])):
+        yield f"follows from your {sources[-1]}", found.mistaken([])
     if name in ("P", "T", "alpha_final") and found.wrong(["K"]):  # these call the kernel again
         for cause in found.earlier["K"]._causes:
             yield "follows from the mistake in K", found.mistaken([cause])
 
 
-def hint(found: Difference) -> tuple[str, tuple[str, ...]]:
-    """A remark, which may be empty, and the causes that it says reproduce the user's numbers."""
+class Hint(NamedTuple):
+    text: str  # may be empty
+    causes: tuple[str, ...] = ()  # those that it says reproduce the user's numbers
+    stop: Stop | None = None  # the iteration that it names
+
+
+def hint(found: Difference) -> Hint:
     name, value, expected = found.name, found.value, found.expected
     if not np.isfinite(value).all():
-        return "it holds NaN or infinity", ()
+        return Hint("it holds NaN or infinity")
     if value.ndim == 2 and any(map(found.equals, [expected.T, expected.T.reshape(value.shape)])):
-        return "reproduced by: a transposed matrix", ("transposed",)
-    if sources := found.wrong(STAGES[name].repeats):
-        return f"may follow from your {sources[0]}; fix that first", ()
-    if name in ("w_final", "w_tuned"):  # the same mistake takes the same path
+        return Hint("reproduced by: a transposed matrix", ("transposed",))
+    if follows := _follows(found):
+        return follows
+    if name in FINAL_WEIGHTS:  # the same mistake takes the same path
         found = replace(found, allowed=min(found.allowed, 1e-4))
     try:
         causes = _search(found)
     except TimeoutError:
-        return "the search for a cause was given up: try fewer rows or features", ()
+        return Hint("the search for a cause was given up: try fewer rows or features")
     if causes and (name.endswith("_errors") or name in CLASSES):
-        return f"a guess, since so few rows can match by chance: {', or '.join(causes)}", ()
-    remarks = []
-    if name in ("w_final", "alpha_final", "w_tuned") and (SIGNED_STOP in causes or not causes):
-        if remark := _on_a_path(found):  # any fault in the next iteration ends a run there too
-            stop = causes.pop(SIGNED_STOP, None)
-            remarks.append(f"{remark} (the printed stopping test ends there)" if stop else remark)
+        return Hint(f"a guess, since so few rows can match by chance: {', or '.join(causes)}")
+    remarks, stop = [], None
+    if name in [*FINAL_WEIGHTS, "alpha_final"] and (SIGNED_STOP in causes or not causes):
+        if stop := _on_a_path(found):  # any fault in the next iteration ends a run there too
+            remarks.append(_ended_at(stop, found))
+            if causes.pop(SIGNED_STOP, None):
+                remarks[-1] += " (the printed stopping test ends there)"
     if causes:
         remarks.append(f"reproduced by: {', or '.join(causes)}")
-    return "; ".join(remarks), tuple(dict.fromkeys(causes.values()))
+    return Hint("; ".join(remarks), tuple(dict.fromkeys(causes.values())), stop)
+
+
+def _follows(found: Difference) -> Hint | None:
+    """If a wrong earlier result is enough to explain this one, name it, and no mistake."""
+    text = "may follow from your {}; fix that first"
+    if repeated := found.wrong(STAGES[found.name].repeats):
+        return Hint(text.format(repeated[0]))
+    if found.name in TUNING:  # too costly to compute again
+        return None
+    for earlier in found.wrong(list(STAGES)):
+        without = Results(found.results.inputs, found.given)
+        without.known.pop(earlier, None)
+        value = without.attempt(found.name)
+        if earlier not in without.known:  # it was not computed again, so nothing here uses it
+            continue
+        if found.equals(value):
+            return Hint(text.format(earlier), (RIGHT_WITHOUT,))
+        if earlier == "CKC":  # a port may use it in one place, and K in another
+            return Hint(text.format(earlier))
+    return None
 
 
 def _search(found: Difference) -> dict[str, str]:
@@ -177,18 +205,23 @@ def _constant_factor(found: Difference) -> float | None:
     return factor if found.equals(factor * expected) else None
 
 
-def _on_a_path(found: Difference) -> str:
+def _on_a_path(found: Difference) -> Stop | None:
     """Where Algorithm 1 ended. Any mistake that spoils an iteration can do that."""
-    run = found.mistaken([]).run(found.name)
-    for search, how in [(run.inputs.line_search, ""), (False, " with no line search")]:
-        path = run.at(line_search=search, max_iter=20).iterations(np.ones(len(run.inputs.w)))
-        for number, (w, _, _) in enumerate(path):
-            where = f"our w after iteration {number}{how}" if number else "the start, w = 1"
-            if found.name != "alpha_final" and found.equals(w):
-                return f"this is {where}: your next iteration fails, or your run stops too soon"
-            if found.name == "alpha_final" and found.equals(run.at(w=w).attempt("alpha")):
-                return f"this is (5) at {where}: solve it at the last w, unlike the printed box"
-    return ""
+    ours = found.mistaken([]).run(found.name)
+    unsearched = ours.at(line_search=False, max_iter=min(ours.inputs.max_iter, 20))  # it may cycle
+    for run in (ours, unsearched):
+        for number, (w, _, _) in enumerate(run.iterations(np.ones(len(run.inputs.w)))):
+            if found.equals(run.at(w=w).attempt("alpha") if found.name == "alpha_final" else w):
+                return Stop(number, run.inputs.line_search)
+    return None
+
+
+def _ended_at(stop: Stop, found: Difference) -> str:
+    how = "" if stop.line_search else " with no line search"
+    where = f"our w after iteration {stop.iteration}{how}" if stop.iteration else "the start, w = 1"
+    if found.name == "alpha_final":
+        return f"this is (5) at {where}: solve it at the last w, unlike the printed box"
+    return f"this is {where}: your next iteration fails, or your run stops too soon"
 
 
 def doubt(found: Difference) -> str:

@@ -3,10 +3,18 @@
 import math
 import textwrap
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 from validation._stages import STAGES
 
 WIDTH = 100
+
+
+class Stop(NamedTuple):
+    """The place on a run of ours at which the user's run ended."""
+
+    iteration: int
+    line_search: bool  # whether that run has it
 
 
 @dataclass(frozen=True)
@@ -24,6 +32,7 @@ class Finding:
     _causes: tuple[str, ...] = field(default=(), repr=False)  # the keys of what `hint` describes
     _labels: str = field(default="", repr=False)  # for classes: the first row that differs
     _numbers: str = field(default="", repr=False)  # the user's values beside ours, if not ok
+    _stop: Stop | None = field(default=None, repr=False)  # if `hint` names an iteration
 
     def __str__(self) -> str:
         verdict = "ok" if self.ok else "UNSURE" if self.unsure else "DIFFERS"

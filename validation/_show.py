@@ -8,13 +8,14 @@ import numpy as np
 from kos import Array
 from validation._allowed import errors
 from validation._hints import Difference
-from validation._stages import CLASSES
+from validation._report import Stop
+from validation._stages import CLASSES, FINAL_WEIGHTS
 
 
-def numbers(found: Difference) -> str:
+def numbers(found: Difference, stop: Stop | None) -> str:
     """Tables in ASCII, of at most 96 columns. Places count from 1."""
     name, yours, ours = found.name, found.value, found.expected
-    gaps = errors(yours, ours) if yours.shape == ours.shape else np.zeros((1, 1))
+    gaps = errors(name, yours, ours) if yours.shape == ours.shape else np.zeros((1, 1))
     worst = np.unravel_index(gaps.argmax(), gaps.shape)
     style = _enough_digits(yours[worst], ours[worst])
     if ours.ndim == 0:
@@ -35,8 +36,8 @@ def numbers(found: Difference) -> str:
     if name.endswith("_errors"):
         title = f"Held-out rows that are misclassified, of {len(found.results.inputs.X)}:"
         return f"{title}\n{_table(rows)}{_by_fold(found, int(np.argmax(gaps > found.allowed)))}"
-    if name in ("w_final", "w_tuned"):
-        return f"{_table(rows)}\n\n{_first_iterations(found, _around(worst[0], len(ours), 6))}"
+    if name in FINAL_WEIGHTS:
+        return f"{_table(rows)}\n\n{_trace(found, stop, _around(worst[0], len(ours), 6))}"
     return _table(rows)
 
 
@@ -75,13 +76,22 @@ def _by_fold(found: Difference, entry: int) -> str:
     return f"\n\nOurs at entry {entry + 1}, where {where}:\n{_table(rows[:21])}{more}"
 
 
-def _first_iterations(found: Difference, columns: range) -> str:
-    run = found.mistaken([]).run(found.name)
+def _trace(found: Difference, stop: Stop | None, columns: range) -> str:
+    """The first iterations of our run, and the one where the user's ended, with the next."""
+    run, shown = found.mistaken([]).run(found.name), set(range(6))
+    if stop:
+        run = run.at(line_search=stop.line_search)
+        shown |= {stop.iteration, stop.iteration + 1}
+    iterations = list(run.iterations(np.ones(len(found.value))))
     rows: list[list[Any]] = [["iteration", "halved", "Obj", *(f"w{k + 1}" for k in columns)]]
-    for number, (w, obj, halvings) in enumerate(run.iterations(np.ones(len(found.value)))):
-        rows.append([number, halvings, f"{obj:#.8g}", *(f"{w[k]:.5f}" for k in columns)])
-    title = f"Our run, with lam = {run.inputs.lam:.6g}, ends after iteration {len(rows) - 2}:"
-    return f"{title}\n{_table(rows[:7])}"
+    for number, (w, obj, halvings) in enumerate(iterations):
+        if number in shown:
+            rows.append([number, halvings, f"{obj:#.8g}", *(f"{w[k]:.5f}" for k in columns)])
+        elif number + 1 in shown:
+            rows.append(["..."])
+    settings = f"lam = {run.inputs.lam:.6g}"
+    settings += "" if run.inputs.line_search else " and no line search"
+    return f"Our run, with {settings}, ends after iteration {len(iterations) - 1}:\n{_table(rows)}"
 
 
 def _table(rows: list[list[Any]]) -> str:

@@ -281,5 +281,6 @@ def best_first(values: Array, errors: Array) -> Array:
 
 
 CLASSES = [name for name in STAGES if name.startswith("classes")]
+FINAL_WEIGHTS = ["w_final", "w_tuned"]
 TUNING = list(STAGES)[list(STAGES).index("X_scaled") :]
 RUNS = ["w_final", "alpha_final", *TUNING[TUNING.index("lambda_errors") :]]  # of Algorithm 1

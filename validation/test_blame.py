@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from validation import check, load
+from validation import _hints, check, load
 
 HERE = Path(__file__).parent
 
@@ -29,6 +29,7 @@ def port(inputs, bug="", sign=1, dtype=float):
         y = (np.c_[first, ~first] * np.resize(theta, (2, n)).T).sum(axis=1)
     C = eye - 1 / n
     M = {"K": K, "CK": C @ K, "C * K * C": C * K * C}.get(bug, C @ K @ C)
+    M = M + unless("CKC + eps", 0, eps * eye)
     ridge, A = unless("gamma", n * gamma, gamma), unless("K in alpha", M, K)
     if bug == "eps" or not eps:
         alpha = np.linalg.solve(A + ridge * eye, y)
@@ -163,6 +164,42 @@ def test_a_nan_or_a_huge_value_never_passes(bad):
         value.flat[0] = bad
         wrong = blamed(case["inputs"], {**case["results"], name: value})
         assert name in wrong and (bad == 1e308 or list(wrong) == [name])
+
+
+@pytest.mark.parametrize("bad", [-(2**31), -1e308, 5e-324])  # the first is R's integer NA
+def test_no_value_of_a_result_stops_the_checker(bad, monkeypatch):
+    monkeypatch.setattr(_hints, "MOST_WORK", 1e5)  # enough to try each mistake in a closed form
+    case = load(HERE / "cases/start-here.json")
+    others = {name: case["results"][name] for name in ("T", "Q", "w_next", "classes_lda")}
+    for name in case["results"].keys() - {"classes_lda", "classes_centroid"}:
+        value = np.array(case["results"][name], float)
+        value.flat[0] = bad
+        assert name in blamed(case["inputs"], others | {name: value})
+
+
+def test_r_s_na_in_w_next_is_a_finding_with_its_place():
+    inputs = load(HERE / "cases/start-here.json")["inputs"]
+    (found,) = check({"inputs": inputs, "results": {"w_next": [-(2**31), 0, 0]}}).findings
+    assert not found.ok and found.place == "entry 1" and found.error == pytest.approx(2**31)
+
+
+def test_below_a_CKC_that_holds_eps_no_mistake_is_named_that_was_not_made():
+    inputs = load(HERE / "cases/start-here.json")["inputs"]
+    right, follows = port(inputs), "may follow from your CKC; fix that first"
+    CKC = right["CKC"] + inputs["eps"] * np.eye(15)
+    given = {name: right[name] for name in ("theta", "K", "alpha", "T", "Q", "beta")}
+    assert blamed(inputs, given | {"CKC": CKC}) == {"CKC": "", "alpha": follows, "beta": follows}
+    assert blamed(inputs, {"CKC": CKC, "lambda_max": 7})["lambda_max"] == follows
+    assert list(blamed(inputs, port(inputs, "CKC + eps"))) == ["CKC"]  # the rest agree with it
+
+    not_from_CKC = given | {"CKC": CKC, "Q": port(inputs, "Q")["Q"]}
+    assert blamed(inputs, not_from_CKC)["Q"] == "reproduced by: missing centring: T'T/n"
+
+
+def test_a_right_result_below_one_that_is_only_written_wrongly_hears_no_cause(inputs):
+    right = port(inputs)
+    wrong = blamed(inputs, {"alpha": 2 * right["alpha"], "T": right["T"]})
+    assert wrong["T"] == "may follow from your alpha; fix that first"
 
 
 def test_any_minimiser_of_14_passes_but_no_other_point(inputs):

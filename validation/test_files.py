@@ -1,6 +1,8 @@
 """The command: files as tools write them, and files that cannot be used."""
 
+import errno
 import json
+import os
 import shutil
 import subprocess
 import sys
@@ -132,6 +134,46 @@ def test_a_wildcard_that_the_shell_left_takes_its_files(tmp_path, capsys):
     assert "no file matches" in capsys.readouterr().err
 
 
+def test_hidden_files_in_a_folder_are_passed_over_unless_they_are_named(tmp_path, capsys):
+    (tmp_path / "._mine.json").write_bytes(b"\0\5\26\7\0\2\0\0Mac OS X")
+    (tmp_path / ".kept.json").write_text(TEXT)
+    assert main([str(tmp_path)]) == 2
+    assert "no .json file that is not hidden" in capsys.readouterr().err
+    (tmp_path / "mine.json").write_text(TEXT)
+    for name, status in [("", 0), ("*.json", 0), (".kept.json", 0), ("._mine.json", 2)]:
+        assert main([str(tmp_path / name)]) == status
+        assert capsys.readouterr().out.count("PASS: 14 of 14") == (status == 0)
+
+
+@pytest.mark.parametrize("name", ["", "*.json"])
+def test_a_folder_that_cannot_be_read_gets_the_real_cause(name, tmp_path, capsys, monkeypatch):
+    def denied(path):
+        raise PermissionError(errno.EACCES, "Permission denied")
+
+    (tmp_path / "mine.json").write_text(TEXT)
+    with monkeypatch.context() as patch:  # chmod would not stop an administrator, nor Windows
+        patch.setattr(os, "listdir", denied)
+        patch.setattr(os, "scandir", denied)
+        assert main([str(tmp_path / name)]) == 2
+    assert capsys.readouterr().err == f"cannot use {tmp_path / name}: Permission denied\n"
+
+
+def test_a_folder_inside_a_folder_is_not_called_empty(tmp_path, capsys):
+    (tmp_path / "old.json").mkdir()
+    (tmp_path / "old.json/mine.json").write_text(TEXT)
+    assert main([str(tmp_path)]) == 2 and "inside a folder" in capsys.readouterr().err
+
+
+def test_a_pass_with_a_remark_gives_the_error_from_ours_and_says_so_at_the_end(run):
+    case = load(HERE / "cases/level-step.json")
+    assert case["results"]["w_final"] == [1, 0, 1]
+    code, out, _ = run({"inputs": case["inputs"], "results": {"w_final": [1, -1, 1]}})
+    line, verdict = out.splitlines()
+    assert code == 0 and "largest error 1.0e+00 at entry 2; your line search" in line
+    assert verdict == "PASS: 1 of 1 results agree, 1 of them with a remark."
+    assert run(case)[1].endswith("results agree.\n")
+
+
 def test_among_several_files_one_that_passes_gets_one_line_and_its_remarks(tmp_path, capsys):
     (tmp_path / "a.json").write_text(TEXT)
     flipped = np.negative(json.loads(TEXT)["results"]["w_final"]).tolist()
@@ -141,7 +183,7 @@ def test_among_several_files_one_that_passes_gets_one_line_and_its_remarks(tmp_p
         f"{tmp_path / 'a.json'}: all 14 agree",
         f"{tmp_path / 'b.json'}: all 14 agree",
         "  w_final: up to signs",
-        "PASS: 28 of 28 results agree in 2 files.",
+        "PASS: 28 of 28 results agree in 2 files, 1 of them with a remark.",
     ]
 
 
@@ -225,6 +267,7 @@ UNUSABLE = [
     (changed("inputs", X_new=...), "'X_new' is missing"),
     (changed("inputs", X=np.ones((3, 10)).tolist()), "transposed"),
     (changed("inputs", w=[1, None, 1]), "w entry 2 is missing"),
+    (changed("inputs", w=[1, -(2**31), 1]), "w has R's NA, -2147483648, at row 2"),
     (changed("inputs", y=[1] * 10), "y has 1 class"),
     (changed("inputs", y=[{}] * 10), "unusable label"),
     (changed("inputs", y=[1, None] * 5), "y entry 2 is a missing"),

@@ -115,6 +115,46 @@ def test_final_weights_come_with_our_first_iterations():
         np.testing.assert_allclose(run.path[number + 1], w + (full - w) / 2**halvings, atol=1e-6)
 
 
+@pytest.mark.parametrize("name, key", [("across-zero", "w_final"), ("tuning", "w_tuned")])
+def test_the_signs_of_final_weights_count_neither_in_the_error_nor_in_the_marks(name, key):
+    case = load(CASES / f"{name}.json")
+    ours = np.array(case["results"][key])
+    zero = np.flatnonzero(ours == 0)[0]
+    results = {key: at(zero, 3, 0.17) - ours}  # on across-zero, [1, 0.17, 0]
+    report = check({"inputs": case["inputs"], "results": results})
+    assert (report.findings[0].error, report.findings[0].place) == (0.17, f"entry {zero + 1}")
+    assert re.findall(r"(\d) .*<-", str(report)) == [str(zero + 1)]
+
+
+@pytest.mark.parametrize("changes, search, stop, numbers", [
+    ({}, True, 5, "0 1 2 3 4 5 6"),
+    ({"gamma": 0.01}, True, 7, "0 1 2 3 4 5 ... 7 8"),
+    ({"gamma": 0.01}, True, 23, "0 1 2 3 4 5 ... 23 24"),
+    ({"gamma": 0.03}, False, 3, "0 1 2 3 4 5"),
+])  # fmt: skip
+def test_the_trace_shows_the_iteration_that_is_named_and_the_next(changes, search, stop, numbers):
+    inputs = load(CASES / "start-here.json")["inputs"] | changes
+    port = Port(inputs)
+    problem = port.X, port.y, np.ones(3), port.sigma2, port.gamma, port.lam, port.eps, port.tol
+    w, w_next = (port.algorithm_1(*problem, steps, search) for steps in (stop, stop + 1))
+    report = check({"inputs": inputs, "results": {"w_final": w}})
+    how = "" if search else " with no line search"
+    assert report.findings[0].hint.startswith(f"this is our w after iteration {stop}{how}:")
+
+    title, _, *lines = str(report).split("\n\n")[-1].splitlines()
+    rows = {line.split()[0]: line.split()[3:] for line in lines}
+    assert list(rows) == numbers.split() and ("no line search" in title) != search
+    shown = np.array([rows[str(stop)], rows[str(stop + 1)]], float)
+    np.testing.assert_allclose(shown, [w, w_next], atol=1e-5)
+
+
+def test_no_iteration_is_named_that_lies_beyond_the_end_of_our_run():
+    inputs = load(CASES / "start-here.json")["inputs"]
+    w = Port(inputs | {"max_iter": 3}).at_w()["w_final"]
+    report = check({"inputs": inputs | {"max_iter": 1}, "results": {"w_final": w}})
+    assert not report.ok and "stops too soon" not in report.findings[0].hint
+
+
 def test_tuned_weights_come_with_the_run_at_the_tuned_lambda():
     case, lines = shown("tuning", w_tuned=lambda w: w / 2)
     assert f"{case['results']['lambda_tuned']:.6g}," in lines[4]
@@ -129,10 +169,13 @@ def test_among_many_features_the_iterations_show_those_around_the_largest_error(
     assert max(map(len, lines)) <= 100
 
 
-def test_the_manual_shows_what_the_checker_prints():
+def test_the_manual_shows_what_the_checker_prints(tmp_path, capsys):
     inputs = load(CASES / "start-here.json")["inputs"]
-    report = check({"inputs": inputs, "results": {"w_final": [0.5, 0.51163, 0.5536]}})
-    assert str(report) in (CASES.parents[1] / "docs/validating.md").read_text(encoding="utf-8")
+    case = {"inputs": inputs, "results": {"w_final": [0.5, 0.51163, 0.5536]}}
+    (tmp_path / "mine.json").write_text(json.dumps(case))
+    assert main([str(tmp_path / "mine.json")]) == 1
+    manual = (CASES.parents[1] / "docs/validating.md").read_text(encoding="utf-8")
+    assert f"```text\n{capsys.readouterr().out}```" in manual
 
 
 def test_only_the_result_to_start_with_shows_numbers(tmp_path, capsys):
