@@ -144,6 +144,15 @@ def test_a_gradient_that_writes_to_its_arguments_gives_the_same_fit(kernel, opti
     close(np.r_[fit.project(X), fit.cv_errors_], np.r_[right.project(X), right.cv_errors_], 1e-8)
 
 
+def test_a_wrong_gradient_cannot_escape_its_warning_by_writing_to_K():
+    class Halved(Thrifty):
+        def gradient(self, X, w, c, K):
+            return super().gradient(X, w, c, K) / 2
+
+    with pytest.warns(UserWarning, match="gradient does not match"):
+        SparseKOS(Halved(4), lam=0.005).fit(X, y)
+
+
 def test_a_gradient_cannot_write_to_the_callers_arrays():
     given = dict(X=SMALL.X.copy(), w=SMALL.w.copy(), alpha=SMALL.alpha.copy(), K=SMALL.K.copy())
     T = dense_T(Gaussian(2.5), SMALL.X, SMALL.w, SMALL.alpha)

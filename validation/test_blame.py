@@ -293,3 +293,15 @@ def test_a_K_that_is_not_symmetric_is_a_difference_and_not_an_unusable_file(inpu
     results = port(inputs)
     results["K"][0, 1] += 0.1
     assert next(iter(blamed(inputs, results))) == "K"
+
+
+def test_a_remark_names_only_a_result_that_is_in_the_file(inputs):
+    right, n = port(inputs), len(inputs["X"])
+    K, C = right["K"], np.eye(n) - 1 / n
+    K[0, 1] += 0.1
+    M, y, gamma = C @ K @ C, right["y_theta"], inputs["gamma"]
+    alpha = np.linalg.solve(M + n * gamma * np.eye(n), y)
+    objective = np.mean((y - M @ alpha) ** 2) + gamma * alpha @ M @ alpha
+    results = {"K": K, "alpha": alpha, "objective": objective}
+    found = check({"inputs": inputs | {"eps": 0, "lam": 0}, "results": results}).findings[-1]
+    assert found.ok and found.hint == "follows from your K"

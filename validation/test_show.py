@@ -149,7 +149,7 @@ def test_the_trace_shows_the_iteration_that_is_named_and_the_next(changes, searc
 
 
 def test_no_iteration_is_named_that_lies_beyond_the_end_of_our_run():
-    inputs = load(CASES / "start-here.json")["inputs"]
+    inputs = load(CASES / "start-here.json")["inputs"] | {"gamma": 0.01}  # no step is halved
     w = Port(inputs | {"max_iter": 3}).at_w()["w_final"]
     report = check({"inputs": inputs | {"max_iter": 1}, "results": {"w_final": w}})
     assert not report.ok and "stops too soon" not in report.findings[0].hint
