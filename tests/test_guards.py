@@ -98,7 +98,7 @@ RUN = SMALL.X, SMALL.Y, Gaussian(2.5), 0.1, 0.01
     (lambda: kos.sparse_kos(*RUN, w0=np.full(3, 2), max_iter=0).w, [2, 2, 2]),
 ])  # fmt: skip
 def test_another_method_may_do_what_only_the_paper_rules_out(call, right):
-    close(in_mid_fit(call), right)
+    close(in_mid_fit(call), right, 1e-7)  # (5) as printed keeps no more digits
     with pytest.raises(ValueError):
         call()
 

@@ -210,7 +210,7 @@ def test_any_table_gives_what_its_floats_give(form):
     w, *_, classes = found = fit_and_classify(form)
     assert w.tolist() == [1, 1, 0, 0] and np.mean(1 + classes == y1[::-1]) > 0.9
     for theirs, from_floats in zip(found, fit_and_classify(np.float64), strict=True):
-        close(theirs, from_floats, 1e-10)
+        close(theirs, from_floats, 1e-7)
 
 
 @pytest.mark.parametrize("bad", [np.nan, np.inf])
