@@ -1311,7 +1311,9 @@ def _checks_inside(function: str, outside: str) -> str:
         now = globals()
         unswapped = all(now.get(name, ours) is ours for name, ours in _guarded.items())
         return "none" if unswapped else "basic"
-    return "none" if function == "weighted_kernel" else outside  # its arguments have been checked
+    if function == "weighted_kernel":  # our kernel's guard would only check X and Z again
+        return "none"
+    return outside
 
 
 def _calls_the_user(function: str, kernel: Any) -> bool:
@@ -1377,8 +1379,7 @@ def _checked(name: str, value: Any, kind: str, sizes: dict[str, tuple[int, str]]
             advice = _WAY_ROUND if name == "lam" else "Pass one of its values"
             raise ValueError(f"{name} must {must}, not an array. {advice}")
         _require(_is_number(value) and allowed(value), name, must, value)
-        if convert(value) == _R_NA:
-            raise ValueError(f"{name} has R's NA, {_R_NA}")
+        _no_na(name, convert(value))
         return convert(value)
     match kind:
         case "index" | "steps":
@@ -1691,13 +1692,13 @@ def _complete(name: str, A: Array) -> Array:
     return _finite(name, A)
 
 
-def _no_na(name: str, A: Array, row: int | None = None) -> None:
-    """Refuse R's NA anywhere in A, or only in this row of it."""
+def _no_na(name: str, A: Any, row: int | None = None) -> None:
+    """Refuse R's NA in a number or an array, or only in this row of it."""
     is_na = (A if row is None else A[row]) == _R_NA
     if np.count_nonzero(is_na):
         index = np.argwhere(is_na)[0]
         place = _place(index if row is None else [row, *index])
-        raise ValueError(f"{name} has R's NA, {_R_NA},{place}")
+        raise ValueError(f"{name} has R's NA, {_R_NA},{place}".removesuffix(","))
 
 
 def _finite(name: str, A: Array, advice: str = "") -> Array:

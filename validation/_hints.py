@@ -121,7 +121,7 @@ def _follows(found: Difference) -> Hint | None:
     text = "may follow from your {}; fix that first"
     if repeated := found.wrong(STAGES[found.name].repeats):
         return Hint(text.format(repeated[0]))
-    if found.name in TUNING:  # too costly to compute again
+    if found.name in ["w_final", *TUNING]:  # w_final reads no earlier result; tuning is too costly
         return None
     for earlier in found.wrong(list(STAGES)):
         without = Results(found.results.inputs, found.given)
