@@ -968,6 +968,7 @@ class SparseKOS:
         for i in range(0, len(X), batch):
             rows = (X[i : i + batch] - self.mean_) / self.scale_
             K_new = weighted_kernel(self.kernel_, rows, self._X, self.weights_)
+            _check_new_kernel_matrix(self.kernel_, K_new)
             P[i : i + batch] = K_new @ center(self.alpha_) + self._intercept  # (6), K not kept
         return _finite("the projection of X", P, "The kernel overflowed, or is undefined there")
 
@@ -1318,8 +1319,10 @@ def _checks_inside(function: str, outside: str) -> str:
 
 def _calls_the_user(function: str, kernel: Any) -> bool:
     """Whether this one of _CALL_THE_USER is about to call code that is not in this file."""
-    kernel = getattr(kernel, "_stands_for", kernel)
-    if function == "linearized_T" and not hasattr(kernel, "gradient"):
+    # We ask no object for an attribute that it may lack: its `__getattr__` could raise anything.
+    if inspect.isfunction(kernel):
+        kernel = getattr(kernel, "_stands_for", kernel)
+    if function == "linearized_T" and inspect.getattr_static(kernel, "gradient", None) is None:
         return False  # it leaves the kernel to `weighted_kernel`
     method: Any = getattr(kernel, "gradient" if function == "linearized_T" else "__call__", None)
     # Our guards have `kinds`. So has a wrapper of the user's round one, by `functools.wraps`.
@@ -1589,6 +1592,11 @@ def _check_new(model: Any, X: Any) -> Array:
     return X
 
 
+def _check_new_kernel_matrix(kernel: Any, K_new: Array) -> None:
+    if _calls_the_user("weighted_kernel", kernel):  # from our kernels, that value is a number
+        _no_na("the kernel matrix K", K_new)
+
+
 def _check_scoring(model: Any, m: int, y: Any, weights: Any) -> tuple[NDArray[Any], Any]:
     labels, classes = _labels(y, m), model.classes_.tolist()
     if unknown := set(labels.tolist()) - set(classes):
@@ -1600,8 +1608,9 @@ def _check_scoring(model: Any, m: int, y: Any, weights: Any) -> tuple[NDArray[An
 
 def _features(X: Any) -> Array:
     """X as a finite float64 matrix."""
+    advice = _ONE_SERIES if hasattr(type(X), "iloc") else _ONE_ROW
     X = np.asarray(_real("X", X), order="C")
-    _require(X.ndim == 2, "X", "be 2-D, rows by features", X.shape, _ONE_ROW)
+    _require(X.ndim == 2, "X", "be 2-D, rows by features", X.shape, advice)
     if not X.size:
         what = "0 feature(s)" if len(X) else "no rows"
         raise ValueError(f"X has {what} (shape={X.shape}) while a minimum of 1 is required.")
@@ -1633,7 +1642,10 @@ def _labels(y: Any, rows: int | None = None) -> NDArray[Any]:
 
 # ---- Checking one value ---------------------------------------------------------------------
 
-_ONE_ROW = "Reshape your data. For one point x write [x], and for one feature x[:, None]"
+_ONE_ROW = "Reshape your data. For one point x write [x], and for one feature np.array(x)[:, None]"
+_ONE_SERIES = (  # of pandas, whose names would be lost in a list or an array
+    "Reshape your data. For one point x write x.to_frame().T, and for one feature x.to_frame()"
+)
 _INSTEAD = {  # what to write, for the argument and the number of axes that a first try gives
     ("X", 1): _ONE_ROW,
     ("Z", 1): _ONE_ROW,

@@ -7,7 +7,7 @@ import pytest
 
 import kos
 from kos import Gaussian, SparseKOS
-from test_kos import SMALL, close, dense_alpha, dense_objective, dense_T
+from test_kos import SMALL, close, dense_alpha, dense_K, dense_objective, dense_T
 from tests.examples import UNGUARDED, run
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
@@ -109,6 +109,8 @@ def test_another_method_may_do_what_only_the_paper_rules_out(call, right):
     (lambda: kos.update_weight(*STEP[:2], np.ones(2), STEP[3], 0), "^lam must .* not an array"),
     (lambda: kos.update_weight(*STEP, 1.5), "^k must"),
     (lambda: kos.solve_alpha(SMALL.K, SMALL.y, 0), "^gamma must"),
+    (lambda: kos.objective(*OBJ, -1, 0), "^gamma must"),
+    (lambda: kos.objective(*OBJ, np.nan, 0), "^gamma must"),
     (lambda: kos.solve_alpha(np.triu(SMALL.K), SMALL.y, 1), "K must be symmetric"),
     (lambda: kos.solve_alpha(np.nan * SMALL.K, SMALL.y, 1), "K has NaN"),
     (lambda: kos.center([1, -(2**31)]), "R's NA"),
@@ -116,6 +118,45 @@ def test_another_method_may_do_what_only_the_paper_rules_out(call, right):
 def test_another_method_is_still_refused_what_cannot_be_right(call, message):
     with pytest.raises(ValueError, match=message):
         in_mid_fit(call)
+
+
+def test_outside_algorithm_1_and_the_folds_a_swapped_function_meets_every_check(monkeypatch):
+    def mine(beta):
+        return kos.optimal_scores([[0.9, 0.1], [0.7, 0.3]])[0]
+
+    monkeypatch.setattr(kos, "lambda_max", mine)
+    with pytest.raises(ValueError, match="^Y must have one 1"):
+        SparseKOS(Gaussian(1.3), 0.1).fit(X, y)
+
+
+# ---- Kernels with a __getattr__ -------------------------------------------------------------
+
+
+class Settings:
+    """The Gaussian kernel. For an attribute that it lacks, it raises KeyError."""
+
+    def __init__(self, **settings):
+        self.settings = settings
+
+    def __getattr__(self, name):
+        return self.settings[name]
+
+    def __call__(self, X, Z):
+        return np.exp(-((X[:, None] - Z) ** 2).sum(axis=2) / self.sigma2)
+
+
+class SettingsWithGradient(Settings):
+    def gradient(self, X, w, c, K):
+        return -2 * w / self.sigma2 * np.einsum("il,ilk->ik", c * K, (X[:, None] - X) ** 2)
+
+
+@pytest.mark.parametrize("kind", [Settings, SettingsWithGradient])
+def test_a_kernel_may_look_its_attributes_up_in_a_dict(kind):
+    kernel = kind(sigma2=4)
+    K = kos.weighted_kernel(kernel, SMALL.X_new, SMALL.X, SMALL.w)
+    close(K, dense_K(Gaussian(4), SMALL.X_new, SMALL.X, SMALL.w))
+    fit = SparseKOS(kernel, lam=[0.02], retune=True).fit(X, y)
+    assert fit.weights_.tolist() == [1, 1, 0, 0] and fit.score(X, y) > 0.95
 
 
 # ---- Kernels that write to arrays -----------------------------------------------------------

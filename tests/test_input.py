@@ -4,6 +4,7 @@ import inspect
 import math
 import pickle
 import pydoc
+import re
 from types import SimpleNamespace
 
 import numpy as np
@@ -356,6 +357,40 @@ def test_data_frames_must_keep_their_columns():
     with pytest.raises(ValueError, match="y has a missing .* row 0"):
         fit.fit(frame, pd.Series([None, *y[1:]], dtype="Int64"))
     assert not hasattr(fit.fit(X, y), "feature_names_in_")
+
+
+def as_advised(call, x, purpose):
+    """The call refuses x. This is what its message says to write for one point or one feature."""
+    with pytest.raises(ValueError) as told:
+        call(x)
+    advice = re.search(r"one point x write (?P<point>.*), and for one feature (?P<feature>.*)",
+                       str(told.value))  # fmt: skip
+    return eval(advice[purpose], {"np": np, "x": x})
+
+
+def test_a_row_of_a_frame_is_given_advice_that_keeps_its_names():
+    frame = pytest.importorskip("pandas").DataFrame(X, columns=list("abcd"))
+    fit, row = SparseKOS(**QUICK).fit(frame, y), frame.iloc[0]
+    for given in (as_advised(fit.predict, row, "point"), [row]):
+        close(fit.project(given), fit.project(X[:1]), 0)
+    with pytest.raises(ValueError, match="column 0 of X is 'd', but was 'a'"):
+        fit.predict(as_advised(fit.predict, row[list("dcba")], "point"))
+
+
+@pytest.mark.parametrize("form", [
+    np.array, list,
+    lambda x: pytest.importorskip("pandas").Series(x),
+    lambda x: pytest.importorskip("polars").Series(x),
+])  # fmt: skip
+def test_the_advice_for_one_point_and_for_one_feature_works(model, form):
+    point, feature, label = form(X[0]), form(X[:, 0]), X[:, 0] > 0
+    close(model.project(as_advised(model.predict, point, "point")), model.project(X[:1]), 0)
+    column = as_advised(lambda x: SparseKOS().fit(x, label), feature, "feature")
+    assert SparseKOS(**QUICK).fit(column, label).score(column, label) > 0.9
+
+    for purpose, x, rows in [("point", point, X[:1]), ("feature", feature, X[:, :1])]:
+        given = as_advised(lambda x: Polynomial(1)(x, x), x, purpose)
+        close(Polynomial(1)(given, given), 1 + rows @ rows.T)
 
 
 def test_the_same_columns_pass_whatever_their_names():

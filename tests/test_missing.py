@@ -124,6 +124,25 @@ def test_a_single_number_refuses_the_na_of_r_and_its_neighbours_are_numbers():
     assert kos.weighted_kernel(kos.Gaussian(1), [[2**31]], [[2**31]], [-1]) == 1  # and so may w x
 
 
+@pytest.mark.parametrize("dtype", [np.int32, float])
+def test_a_kernel_that_returns_the_na_of_r_only_for_new_rows_gives_no_class(dtype):
+    def counts(X, Z):  # how many signs agree. A row far outside the training rows has NA.
+        K = (np.sign(X)[:, None] == np.sign(Z)).sum(axis=2)
+        return np.where(X[:, :1] > 50, R_NA, K).astype(dtype)
+
+    label = X[:, 0] > X[:, 0].mean()
+    fit = SparseKOS(counts, 0.1, sparse=False).fit(X, label)
+    assert fit.score(X, label) == 1
+    for call in (fit.predict, fit.predict_proba, fit.project):
+        with pytest.raises(ValueError, match="^the kernel matrix K has R's NA, .* row 1, column 0"):
+            call([X[0], X[1] + 100])
+
+
+def test_a_new_row_may_take_our_own_kernel_to_the_value_of_the_na_of_r():
+    fit = SparseKOS(kos.Polynomial(1), 0.1, sparse=False, standardize=False)
+    assert fit.fit([[-1], [1]], ["low", "high"]).predict([[2**31 + 1]]).tolist() == ["high"]
+
+
 def test_gamma_can_be_chosen_with_a_nan_in_X_only_if_the_kernel_copes_or_is_not_called():
     def zero_for_nan(X, Z):
         return kos.Gaussian(2)(np.nan_to_num(X), np.nan_to_num(Z))
