@@ -621,7 +621,7 @@ def test_where_algorithm_1_says_converged_w_is_stationary_for_12(kernel, seed, g
     assume(fit.converged)
     w = np.where(abs(fit.w - fit.w.round()) < 1e-6, fit.w.round(), fit.w)
     slope = slope_of_12(kernel, case.X, case.Y, w, gamma, eps)
-    slope[w == 0] = 0  # as it is, except at a kink: a feature that is removed never returns
+    slope[w == 0] = 0  # as it is, except at a kink, where Obj may still fall as the weight grows
     assert steepest_descent(slope, lam, w) <= 1e-4
     at_the_end = least_objective(kernel, case.X, case.Y, fit.w, gamma, lam, eps)
     for k in np.flatnonzero(abs(w) < 0.01):  # and removing a small weight gains next to nothing

@@ -17,6 +17,8 @@ from test_kos import (
     close,
     dense_alpha,
     dense_K,
+    dense_objective,
+    dense_scores,
     dense_T,
     slope_of_12,
     small_problem,
@@ -28,11 +30,11 @@ from tests.release.make import public_callables
 OURS, PART_3 = SOURCE.split("# ==== Part 3")
 
 
-def exercise(number, guards=True):
-    """kos.py with the edits that docs/changing.md shows for this exercise."""
-    section = (ROOT / "docs/changing.md").read_text(encoding="utf-8").split("\n## ")[number]
-    pairs = []
-    for diff in re.findall(r"```diff\n(.*?)```", section, re.DOTALL):
+def exercise(*numbers, guards=True):
+    """kos.py with the edits that docs/changing.md shows for these exercises."""
+    sections = (ROOT / "docs/changing.md").read_text(encoding="utf-8").split("\n## ")
+    text, pairs = "".join(sections[number] for number in numbers), []
+    for diff in re.findall(r"```diff\n(.*?)```", text, re.DOTALL):
         lines = diff.splitlines(keepends=True)
         pairs.append(["".join(line[1:] for line in lines if line[0] != sign) for sign in "+-"])
     return edited(*pairs, guards=guards)
@@ -52,6 +54,56 @@ def test_each_exercise_solves_its_own_problem(number, ridge, lowest):
         changed += abs(fit.path[1] - unedited.path[1]).max() > 0.05
     assert changed
     assert mine.SparseKOS(kernel, 0.01, [0.001]).fit(X, y).score(X, y) > 0.9
+
+
+def laplacian(X, Z):
+    return np.exp(-abs(X[:, None] - Z).sum(axis=2) / 10)
+
+
+def laplacian_run(module, kernel, seed, lam):
+    """Algorithm 1 on Model 2, and the most that Obj falls as one weight moves by 0.01."""
+    rows, labels = kos.simulate_model_2(seed, 100)
+    Y = kos.indicator_matrix(labels)
+    fit = module.sparse_kos(rows, Y, kernel, 0.01, lam, tol=1e-12)
+    assert fit.converged
+
+    def least_objective(w):
+        K, scores = laplacian(w * rows, w * rows), dense_scores(Y)
+        return dense_objective(K, scores, dense_alpha(K, scores, 0.01), w, 0.01, lam)
+
+    moved = [(fit.w + step).clip(-1, 1) for step in np.r_[np.eye(10), -np.eye(10)] / 100]
+    return fit, least_objective(fit.w) - min(map(least_objective, moved))
+
+
+def test_a_kink_holds_a_weight_at_zero_until_both_edits_let_it_return():
+    fit, fall = laplacian_run(kos, laplacian, seed=1, lam=0.02)
+    assert np.flatnonzero(fit.w).tolist() == [0, 1, 2, 3] and round(fall, 4) == 5e-4
+    assert round(fit.objectives[-1], 5) == 0.59413
+
+    mine = exercise(2, 5)
+    fit, fall = laplacian_run(mine, mine.Laplacian(10), seed=1, lam=0.02)
+    assert np.flatnonzero(fit.w).tolist() == [0, 1, 2, 3, 5, 7] and fall < 1e-9
+    assert round(fit.objectives[-1], 5) == 0.58713 and not fit.path[:, [5, 7]].all()
+
+
+@pytest.mark.parametrize("numbers, lam, stationary", [
+    ([], 0.02, 2), ([2, 5], 0.02, 10), ([5], 0.002, 8), ([2, 5], 0.002, 10),
+])  # fmt: skip
+def test_only_with_both_edits_does_the_laplacian_end_stationary_for_each_seed(
+    numbers, lam, stationary
+):
+    mine = exercise(*numbers)
+    kernel = mine.Laplacian(10) if numbers else laplacian
+    falls = [laplacian_run(mine, kernel, seed, lam)[1] for seed in range(10)]
+    assert sum(fall < 1e-9 for fall in falls) == stationary
+
+
+@pytest.mark.filterwarnings("error")
+def test_the_laplacian_of_the_exercise_classifies_with_no_warning():
+    mine = exercise(2, 5)
+    fit = mine.SparseKOS(mine.Laplacian(4), lam=[0.005, 0.02]).fit(X, y)
+    assert fit.get_support(indices=True).tolist() == [0, 1]
+    assert fit.score(*kos.simulate_model_1(2)) > 0.9
 
 
 def test_without_the_last_loop_each_feature_can_have_its_own_lambda():
