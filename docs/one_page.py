@@ -4,11 +4,13 @@ X is (n, p). Y is (n, 2), with a 1 in the column of each row's class. The page d
 paper in four places, each marked "Departure".
 
 On your own data:
-- Standardise each feature, and scale new rows by the same mean and deviation.
+- Drop any column that is constant on the training rows. Standardise the others, and scale new
+  rows by the same mean and deviation.
 - Take σ² near the median squared distance between a row of one class and a row of the other
   (section 5.1). The demo's σ² = 1 suits only a few features, and among many can remove them all.
-- Take λ as a share of λ_max = 2 max|β_k|, with the β of the first iteration (section 5.3).
-  At λ_max that iteration removes every feature.
+- Try each γ of 1, 0.1 and 0.01 with each λ of 0.1, 0.01 and 0.001. Keep the pair that errs least
+  on held-out rows. With unequal classes the winner can have no feature, and always say one class.
+  If so, judge by the mean of the two classes' error rates.
 - Memory grows as n²p: 1,000 rows of 64 features take 1.1 GB.
 
 Left to kos.py: tuning, other kernels, input checks, large data, and accuracy where (5) is
@@ -116,7 +118,8 @@ def projection(K_new: Array, K: Array, alpha: Array) -> Array:
 def nearest_centroid(P_new: Array, P_train: Array, Y: Array) -> Array:
     """The class of each new row, (m,), as a column of Y: 0 or 1. Section 2.4."""
     Y = np.asarray_chkfinite(Y, float)
-    mu = P_train @ Y / Y.sum(axis=0)
+    n1, n2 = Y.sum(axis=0)
+    mu = P_train @ Y / [n1, n2]
     return abs(P_new[:, None] - mu).argmin(axis=1)
 
 

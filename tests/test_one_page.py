@@ -2,6 +2,7 @@
 
 import ast
 import inspect
+import itertools
 import re
 import shutil
 import subprocess
@@ -146,6 +147,12 @@ def standardised(X):
     return (X - X.mean(axis=0)) / X.std(axis=0)
 
 
+def blood_donation():
+    if not (file := ROOT.parent / "shared/data/transfusion.data").exists():
+        pytest.skip("the blood donation data is not here")
+    return np.loadtxt(file, delimiter=",", skiprows=1)
+
+
 def lambda_grid(X, Y, sigma2, gamma):
     return kos.lambda_grid(kos.lambda_max(kos._first_beta(X, Y, kos.Gaussian(sigma2), gamma)))
 
@@ -186,9 +193,7 @@ def test_a_column_that_is_a_multiple_of_another_ends_at_the_smallest_lambda(swee
 
 
 def test_the_page_fits_the_blood_donation_data_at_each_lambda_of_its_grid(sweeps):
-    if not (file := ROOT.parent / "shared/data/transfusion.data").exists():
-        pytest.skip("the blood donation data is not here")
-    rows = np.loadtxt(file, delimiter=",", skiprows=1)[::5]
+    rows = blood_donation()[::5]
     X, Y = standardised(rows[:, :4]), kos.indicator_matrix(rows[:, 4])
     for lam in lambda_grid(X, Y, 2.2, 0.067):
         assert_same_as_kos(X, Y, X, 2.2, 0.067, lam, collinear=True)
@@ -228,13 +233,52 @@ def test_a_missing_value_is_refused_wherever_rows_come_in(bad):
             call()
 
 
-def test_among_many_features_the_headers_advice_classifies_and_the_demos_width_does_not():
-    rows = np.random.default_rng(0).normal(size=(400, 18))
-    classes = (rows[:, 0] + rows[:, 1] > 0).astype(int)
-    X, Y = rows[:100], np.eye(2)[classes[:100]]
-    assert not page.sparse_kos(X, Y, 1, 0.1, 0.02)[0].any()
+@pytest.mark.parametrize("labels", [[0, 1], [1, 2], [0, 1, 1], [[0], [1]]], ids=str)
+def test_labels_in_place_of_Y_are_refused(labels):
+    P = np.linspace(-1, 1, len(labels))
+    with pytest.raises((TypeError, ValueError)):
+        page.nearest_centroid(P, P, labels)
+    with pytest.raises((TypeError, ValueError)):
+        page.sparse_kos(P[:, None], labels, 1, 0.1, 0.02)
 
+
+def test_at_lambda_max_the_line_search_can_refuse_to_remove_every_feature():
+    X, y = kos.simulate_model_1(0, 120)
+    X, Y = standardised(X), kos.indicator_matrix(y)
+    w, _ = page.sparse_kos(X, Y, 1, 0.1, lambda_grid(X, Y, 1, 0.1)[-1])
+    assert w.round(2).tolist() == [0.96, 0.96, 0, 0]
+
+
+def as_the_header_advises(rows, classes, n):
+    """w and the class of every row, for each pair of the grid. The first n rows train."""
+    rows = rows[:, np.ptp(rows[:n], axis=0) > 0]
+    rows = (rows - rows[:n].mean(axis=0)) / rows[:n].std(axis=0)
+    X, Y = rows[:n], np.eye(2)[classes[:n]]
     sigma2 = np.median(((X[Y[:, 0] == 1, None] - X[Y[:, 1] == 1]) ** 2).sum(axis=2))
-    w, alpha = page.sparse_kos(X, Y, sigma2, 0.1, lambda_grid(X, Y, sigma2, 0.1)[-1] / 4)
-    predicted = page.nearest_centroid(*projections(rows[100:], X, w, alpha, sigma2), Y)
-    assert np.flatnonzero(w).tolist() == [0, 1] and np.mean(predicted == classes[100:]) > 0.9
+    for gamma, lam in itertools.product([1, 0.1, 0.01], [0.1, 0.01, 0.001]):
+        w, alpha = page.sparse_kos(X, Y, sigma2, gamma, lam)
+        yield w, page.nearest_centroid(*projections(rows, X, w, alpha, sigma2), Y)
+
+
+def test_among_many_features_the_headers_advice_classifies_and_the_demos_width_does_not():
+    rows = np.random.default_rng(0).normal(size=(500, 18))
+    classes = (rows[:, 0] + rows[:, 1] > 0).astype(int)
+    assert not page.sparse_kos(rows[:100], np.eye(2)[classes[:100]], 1, 0.1, 0.02)[0].any()
+
+    fits = as_the_header_advises(np.c_[rows, np.full(500, 7)], classes, n=100)
+    w, predicted = min(fits, key=lambda fit: np.mean((fit[1] != classes)[100:200]))
+    assert w[:2].all() and np.mean((predicted == classes)[200:]) > 0.9
+
+
+def test_on_blood_donation_the_error_chooses_no_feature_and_the_mean_of_both_rates_classifies():
+    rows = np.random.default_rng(0).permutation(blood_donation())
+    classes, held_out, test = rows[:, 4].astype(int), slice(150, 350), slice(350, None)
+    fits = list(as_the_header_advises(rows[:, :4], classes, n=150))
+
+    def mean_rate(predicted, part):
+        return np.mean([(predicted[part][classes[part] == k] != k).mean() for k in (0, 1)])
+
+    w, predicted = min(fits, key=lambda fit: np.mean((fit[1] != classes)[held_out]))
+    assert not w.any() and len(set(predicted)) == 1
+    w, predicted = min(fits, key=lambda fit: mean_rate(fit[1], held_out))
+    assert w.any() and mean_rate(predicted, test) < 0.4
