@@ -146,13 +146,17 @@ def _minimises_14(value: Array, ours: Array, results: Results, tol: float) -> bo
 def written_digits(values: dict[str, Array]) -> tuple[int, int] | None:
     """The most decimals and the most significant digits in the results, if they look rounded."""
     sample = np.concatenate([value.ravel()[:200] for value in values.values()])
-    sample = sample[np.isfinite(sample) & (abs(sample) > 1e-5)]  # jsonlite does not round the rest
+    sample = abs(sample[np.isfinite(sample) & (sample != 0)])
+    if not sample.size:  # small results may all have been rounded to 0
+        return 4, 4
+    if sample.max() > 1e-5:  # jsonlite keeps more decimals of a smaller number
+        sample = sample[sample > 1e-5]
     decimals = significant = 0
     for number in sample:
-        mantissa, exponent = np.format_float_scientific(abs(number), trim="-").split("e")
+        mantissa, exponent = np.format_float_scientific(number, trim="-").split("e")
         digits = len(mantissa.replace(".", ""))
         decimals, significant = max(decimals, digits - 1 - int(exponent)), max(significant, digits)
-    return (decimals, significant) if 2 <= decimals and min(decimals, significant) <= 9 else None
+    return (decimals, significant) if 2 <= decimals and min(decimals, significant) < 14 else None
 
 
 def rounding_error(expected: Array, decimals: int, significant: int) -> float:

@@ -12,7 +12,7 @@ from kos import Array
 from validation import _allowed, _hints, _show
 from validation._hints import FACTOR, PAIR, ROUNDED, Difference
 from validation._json import CaseError, place
-from validation._mistakes import TOLERATED
+from validation._mistakes import NUDGES, TOLERATED
 from validation._read import parse
 from validation._report import Finding, Report
 from validation._stages import CLASSES, FINAL_WEIGHTS, RUNS, STAGES, TUNING, Inputs, Results
@@ -122,7 +122,8 @@ class _Judge:
         not_ours = finding.error > allowed or name in RUNS and value[expected == 0].any()
         if not_ours and name in [*RUNS, "sigma2_errors"]:
             passed = [finding] if finding.ok else []
-            for remark in TOLERATED:
+            faulty = found.wrong(found.repeats) or found.unsure(found.repeats)
+            for remark in NUDGES if faulty else TOLERATED:  # a fault can mimic another line search
                 theirs = found.mistaken([remark])  # it may be off at two λ, so we try three
                 if not found.misses(theirs, 3) and (again := self._passes(name, value, theirs)):
                     passed.append(replace(again, hint=remark))
@@ -146,7 +147,7 @@ class _Judge:
         if self.digits:
             allowed += _allowed.rounding_error(expected, *self.digits)
             found = replace(found, allowed=allowed)
-            if found.equals(expected):
+            if found.equals(expected) or found.equals(self._unrounded(found)):
                 said = any(ROUNDED in earlier._causes for earlier in self.earlier.values())
                 hint = "rounded too" if said else MORE_DIGITS
                 return replace(finding, unsure=True, hint=hint, _causes=(ROUNDED,))
@@ -155,6 +156,11 @@ class _Judge:
         if not explained and (doubt := _hints.doubt(found)):
             return replace(finding, unsure=True, hint=doubt)
         return replace(finding, hint=hint, _causes=causes, _stop=stop)
+
+    def _unrounded(self, found: Difference) -> Array | None:
+        """The result from our values of those that passed: (5) can magnify the rounding of K."""
+        wrong = {name: self.given[name] for name in found.wrong(list(self.given))}
+        return Results(self.inputs, wrong).attempt(found.name)
 
 
 def _counted_from_1(message: str) -> str:

@@ -13,7 +13,7 @@ from validation import _mistakes
 from validation._allowed import ITERATIVE, as_printed, size
 from validation._mistakes import PRINTED_BOX, SIGNED_STOP, TOLERATED, USES_CKC, Budget, Mistaken
 from validation._report import Finding, Stop
-from validation._stages import CLASSES, FINAL_WEIGHTS, RUNS, STAGES, TUNING, Results
+from validation._stages import CHOICES, CLASSES, FINAL_WEIGHTS, RUNS, STAGES, TUNING, Results
 
 MOST_WORK = 2e8  # in the search for the cause of one result; see `Budget`
 MOST_CAUSES = 3  # numbers that more mistakes reproduce are no evidence of a misread input
@@ -52,6 +52,20 @@ class Difference:
             return False
         errors = theirs.at(theirs.known | {"lambda_grid": grid[first]}).attempt(self.name)
         return errors is None or bool((abs(errors - self.value[first]) > self.allowed).all())
+
+    @property
+    def repeats(self) -> list[str]:
+        """The earlier stages that it runs anew: also Algorithm 1, if its weights are left out."""
+        repeats = STAGES[self.name].repeats
+        weights = {"alpha_final": "w_final", "classes_tuned": "w_tuned"}.get(self.name)
+        if weights and weights not in self.earlier:
+            return repeats + STAGES[weights].repeats
+        return repeats
+
+    def unsure(self, names: list[str]) -> list[str]:
+        """Those of these earlier results that are unsure, and not just written with few digits."""
+        unsure = [f for f in self.earlier.values() if f.name in names and f.unsure]
+        return [f.name for f in unsure if ROUNDED not in f._causes]
 
     def wrong(self, names: list[str]) -> list[str]:
         """Those of these earlier results that were found to differ."""
@@ -103,8 +117,8 @@ def hint(found: Difference) -> Hint:
         causes = _search(found)
     except TimeoutError:
         return Hint("the search for a cause was given up: try fewer rows or features")
-    if causes and (name.endswith("_errors") or name in CLASSES):
-        return Hint(f"a guess, since so few rows can match by chance: {', or '.join(causes)}")
+    if causes and (name.endswith("_errors") or name in CLASSES or name in CHOICES):
+        return Hint(f"a guess, since so few values can match by chance: {', or '.join(causes)}")
     remarks, stop = [], None
     if name in [*FINAL_WEIGHTS, "alpha_final"] and (SIGNED_STOP in causes or not causes):
         if stop := _on_a_path(found):  # any fault in the next iteration ends a run there too
@@ -119,7 +133,7 @@ def hint(found: Difference) -> Hint:
 def _follows(found: Difference) -> Hint | None:
     """If a wrong earlier result is enough to explain this one, name it, and no mistake."""
     text = "may follow from your {}; fix that first"
-    if repeated := found.wrong(STAGES[found.name].repeats):
+    if repeated := found.wrong(found.repeats):
         return Hint(text.format(repeated[0]))
     if found.name in ["w_final", *TUNING]:  # w_final reads no earlier result; tuning is too costly
         return None
@@ -160,8 +174,8 @@ def _search(found: Difference) -> dict[str, str]:
     corner = found.name in ITERATIVE and np.isin(abs(found.value), [0, 1]).all()
     if corner or size(found.value) <= found.allowed or len(causes) > MOST_CAUSES:
         return causes if causes.keys() & own else {}  # many wrong inputs lead to such numbers
-    if found.name not in [*ITERATIVE, *CLASSES] and (factor := _constant_factor(found)):
-        causes[f"{FACTOR} of {factor:.6g}"] = FACTOR
+    if found.name not in [*ITERATIVE, *CLASSES, *CHOICES] and (factor := _constant_factor(found)):
+        causes[f"{FACTOR} of {factor}"] = FACTOR
     if causes or found.name in [*ITERATIVE, *RUNS, *CLASSES, "sigma2_errors"]:
         return causes
     # Among so many pairs, only a match of six digits is evidence: in one entry, or in two together.
@@ -186,7 +200,7 @@ def _misreadings(found: Difference) -> list[str]:
 
 def _refuted(cause: str, found: Difference) -> bool:
     """Whether this misreading would have changed a stage of the run that the user got right."""
-    for name in found.earlier.keys() & STAGES[found.name].repeats:
+    for name in found.earlier.keys() & found.repeats:
         other = replace(found, name=name).mistaken([cause]).attempt(name)
         leeway = 2 * max(found.earlier[name].allowed, found.earlier[name].error)
         if other is None or size(other - found.results[name]) > leeway:
@@ -194,15 +208,17 @@ def _refuted(cause: str, found: Difference) -> bool:
     return False
 
 
-def _constant_factor(found: Difference) -> float | None:
+def _constant_factor(found: Difference) -> str:
+    """The factor, with enough digits to reproduce the value, or "" if none does."""
     value, expected = found.value, found.expected
     if value.shape != expected.shape or not size(expected) > 100 * found.allowed:
-        return None
+        return ""
     factor = float(np.vdot(value, expected) / np.vdot(expected, expected))
     if len(set(expected.flat) - {0}) < 2:  # any number is a multiple of any other: try simple ones
         n = len(found.results.inputs.X)
         factor = min([-1, 2, 1 / 2, n, 1 / n], key=lambda simple: abs(simple - factor))
-    return factor if found.equals(factor * expected) else None
+    texts = (f"{factor:.{digits}g}" for digits in range(6, 18))
+    return next((text for text in texts if found.equals(float(text) * expected)), "")
 
 
 def _on_a_path(found: Difference) -> Stop | None:
@@ -227,7 +243,7 @@ def _ended_at(stop: Stop, found: Difference) -> str:
 def doubt(found: Difference) -> str:
     """Why a result may be right, but not accurate enough to tell, or ""."""
     name, value, results, inputs = found.name, found.value, found.results, found.results.inputs
-    repeats = STAGES[name].repeats
+    repeats = found.repeats
     if not np.isfinite(value).all() or value.shape != found.expected.shape or found.wrong(repeats):
         return ""
     if name == "w_next" and size(value) <= 1 and _unconverged(found):
@@ -238,9 +254,8 @@ def doubt(found: Difference) -> str:
     closed = name == "alpha_final" and "w_final" in found.given
     if closed or not (name in RUNS or name in CLASSES):
         return ""  # what follows is for results that a little noise can send anywhere
-    for earlier in found.earlier.values():
-        if earlier.unsure and ROUNDED not in earlier._causes and earlier.name in repeats:
-            return f"it rests on your {earlier.name}, which is unsure"
+    if unsure := found.unsure(repeats):
+        return f"it rests on your {unsure[0]}, which is unsure"
     start = results.tuned() if name in TUNING else results.at(w=np.ones(len(inputs.w)))
     noise, wrong_gamma = as_printed("alpha", {}, start)
     return TOO_FEW_DIGITS if noise > wrong_gamma / 10 else ""

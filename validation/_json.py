@@ -97,6 +97,9 @@ def rows_of(name: str, value: Any, names: list[Any] | None = None) -> Any:
 
 def nested(name: str, value: Any) -> Any:
     """Nested lists as an array of objects, if they are rectangular."""
+    if isinstance(value, Mapping) and "0" in value:
+        cause = 'an object with the keys "0", "1", ..., as JavaScript writes a typed array'
+        raise CaseError(f"{name} is {cause}; write it as a list, by Array.from")
     level = [value := rows_of(name, value)]
     for _ in range(MAX_DEPTH + 1):
         rows = [item for item in level if isinstance(item, list | tuple)]

@@ -251,7 +251,7 @@ class Results:
         """Whether this λ removes every feature on all rows, though not in every fold."""
         return not self["w_final"].any() and any(fold["w_final"].any() for fold, _ in self.folds())
 
-    @Stage("section 5.3", repeats="w_final")
+    @Stage("section 5.3", repeats=f"{ALGORITHM_1} w_final")
     def lambda_tuned(self) -> float:
         lams = best_first(self["lambda_grid"], self["lambda_errors"])
         return next((lam for lam in lams if not self.tuned(lam=lam).passed_over()), lams[-1])
@@ -281,6 +281,7 @@ def best_first(values: Array, errors: Array) -> Array:
 
 
 CLASSES = [name for name in STAGES if name.startswith("classes")]
+CHOICES = ["sigma2_tuned", "lambda_tuned"]  # each is one of 5 or 20 values
 FINAL_WEIGHTS = ["w_final", "w_tuned"]
 TUNING = list(STAGES)[list(STAGES).index("X_scaled") :]
 RUNS = ["w_final", "alpha_final", *TUNING[TUNING.index("lambda_errors") :]]  # of Algorithm 1

@@ -62,12 +62,13 @@ class Port:
             return found
         steps = (w + 1e-30j * np.eye(len(w)))[:, None] * X
         T = 1e30 * np.transpose([self.gram(A, A, sigma2).imag @ (C @ alpha) for A in steps])
+        Q = T.T @ self.rule(C, uncentred_Q=eye) @ T / n
         beta = T.T @ C @ ((z - M @ alpha + C @ T @ w) / n - gamma / 2 * alpha)
-        return found | dict(T=T, Q=T.T @ C @ T / n, beta=beta, lambda_max=2 * abs(beta).max())
+        return found | dict(T=T, Q=Q, beta=beta, lambda_max=2 * abs(beta).max())
 
     def descend(self, Q, beta, lam, w):
         w = w.copy()
-        for _ in range(100_000):
+        for _ in range(self.rule(100_000, one_sweep=1)):
             before = w.copy()
             for k in range(len(w)):
                 pull = beta[k] - Q[k] @ w + Q[k, k] * w[k]
@@ -98,7 +99,8 @@ class Port:
             else:
                 break
             w = v
-            if self.rule(abs(fall), signed_change=-fall) < tol:
+            relative = abs(fall) / now["objective"]
+            if self.rule(abs(fall), signed_change=-fall, relative_change=relative) < tol:
                 break
         return w
 
@@ -138,7 +140,8 @@ class Port:
         found["w_next"] = self.descend(found["Q"], found["beta"], self.lam, self.w)
         found["stabilization_gamma"] = self.stabilization(found["K"])
         start = self.rule(np.ones(len(self.w)), starts_from_w=self.w)
-        options = self.tol, self.rule(self.max_iter, no_cap=200), self.line_search
+        tol = self.rule(self.tol, ignores_tol=1e-5)
+        options = tol, self.rule(self.max_iter, no_cap=200), self.line_search
         found["w_final"] = self.algorithm_1(X, y, start, *given, *options)
         return found | {"alpha_final": self.fit(X, y, found["w_final"], *given)["alpha"]}
 
