@@ -219,6 +219,30 @@ def test_no_pair_of_mistakes_matches_a_random_result(digits, tol):
         assert "two at once" not in blamed(inputs, {name: value}, tol=tol).get(name, "")
 
 
+def test_the_cause_of_one_of_20_lambdas_is_a_guess_and_never_a_factor():
+    inputs, results = case("only-noise")
+    hints = [
+        blamed(inputs, results | {"lambda_tuned": results["lambda_grid"][i]})["lambda_tuned"]
+        for i in (18, 9)
+    ]
+    assert hints[0].startswith("a guess") and "the printed stopping test" in hints[0]
+    assert not any("reproduced" in hint or "factor" in hint for hint in hints)
+
+
+@pytest.mark.parametrize("name", ["sigma2_tuned", "lambda_tuned"])
+@pytest.mark.parametrize("factor", [0.5, 2])
+def test_a_choice_among_few_values_is_not_called_a_multiple_of_ours(name, factor):
+    inputs, results = case("tuning")
+    assert "factor" not in blamed(inputs, results | {name: factor * results[name]})[name]
+
+
+@pytest.mark.parametrize("factor", ["1.000001", "0.9999995", "2"])
+def test_a_constant_factor_has_the_digits_that_show_it(factor):
+    inputs, results = case("start-here")
+    hint = blamed(inputs, {"Q": float(factor) * np.array(results["Q"])})["Q"]
+    assert f"a constant factor of {factor}," in hint + ","
+
+
 def test_a_tuned_lambda_of_zero_is_a_difference_and_no_crash():
     inputs, results = case("tuning")
     assert list(blamed(inputs, results | {"lambda_tuned": 0}))[0] == "lambda_tuned"

@@ -240,6 +240,48 @@ def test_the_examples_in_the_manual_write_a_file_that_passes(language, command, 
     assert list(load(tmp_path / "mine.json")["results"]) == ["theta", "K", "alpha"]
 
 
+def recipes(language):
+    """The pieces of code in the manual's row for this language."""
+    page = (HERE.parent / "docs/validating.md").read_text(encoding="utf-8")
+    return page.split(f"\n| {language} |")[1].split("\n")[0].split("`")[1::2]
+
+
+def test_the_recipe_for_python_writes_arrays_and_numpy_scalars(run):
+    case = json.loads(TEXT)
+    case["inputs"]["y"] = [np.int64(label) for label in case["inputs"]["y"]]
+    results = case["results"]
+    case["results"] = {"K": np.array(results["K"]), "objective": np.float32(results["objective"])}
+    code, out, _ = run(eval(recipes("Python")[0], {"json": json, "np": np, "case": case}))
+    assert code == 0 and "PASS: 2 of 2" in out
+
+
+@pytest.mark.skipif(not shutil.which("node"), reason="node is not installed")
+def test_the_recipe_for_javascript_writes_a_typed_array_as_the_message_advises(run):
+    def written(alpha):
+        program = f"""
+            const {{inputs, results}} = {TEXT};
+            const a = Float64Array.from(results.alpha);
+            results.alpha = {alpha};
+            console.log({stringify});
+        """
+        return subprocess.check_output(["node"], input=program.encode())
+
+    stringify, _, as_list = recipes("JavaScript")
+    code, _, err = run(written("a"))
+    assert code == 2 and "Array.from" in err
+    assert run(written(as_list)) == run(TEXT)
+
+
+def typed_array(values):
+    """What JSON.stringify makes of a Float64Array."""
+    return {str(index): value for index, value in enumerate(values)}
+
+
+def test_a_matrix_whose_rows_are_typed_arrays_is_read_as_records(run):
+    K = json.loads(TEXT)["results"]["K"]
+    assert run(changed("results", K=[typed_array(row) for row in K])) == run(TEXT)
+
+
 UNUSABLE = [
     ("", "not valid JSON"),
     (TEXT[:500], "cut short"),
@@ -263,6 +305,8 @@ UNUSABLE = [
     (changed("results", alpha=[1, 2]), "alpha has shape (2,), but (10,) is needed"),
     (changed("results", K=[[1, 2], [3]]), "K has rows of different lengths"),
     (changed("results", objective="0.3"), "objective is '0.3', not a number"),
+    (changed("results", alpha=typed_array([1] * 10)), "alpha is an object with the keys"),
+    (changed("inputs", y=typed_array([1, 2] * 5)), "write it as a list, by Array.from"),
     (changed("inputs", **{"lambda": 1}), "did you mean 'lam'"),
     (changed("inputs", X_new=...), "'X_new' is missing"),
     (changed("inputs", X=np.ones((3, 10)).tolist()), "transposed"),

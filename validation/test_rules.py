@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 
 from validation import check, load
-from validation._stages import STAGES, TUNING
+from validation._report import urgency
+from validation._stages import CHOICES, STAGES, TUNING
 
 CASES = Path(__file__).parent / "cases"
 
@@ -251,6 +252,7 @@ def test_the_right_port_passes_every_case(name):
 
 CAUGHT = {  # case -> the first result that differs -> mistakes
     "algorithm-1": {"w_final": "two_tries"},
+    "loose-tol": {"w_final": "ignores_tol relative_change"},
     "constant-column": {
         "w_next": "keeps_idle_weight",
         "w_final": "halves_idle_weight no_cap thirds_the_step",
@@ -342,7 +344,7 @@ def test_a_broken_rule_fails_at_its_own_stage_and_hears_no_wrong_cause(mistake, 
     assert first.name == stage and not first.unsure
     words = [words for words, mistakes in CAUSES.items() if mistake in mistakes.split()]
     assert words[0] in first.hint if words else first.hint in ("", "it holds NaN or infinity")
-    if words and stage.endswith("_errors"):  # counts can match by chance
+    if words and (stage.endswith("_errors") or stage in CHOICES):  # these can match by chance
         assert first.hint.startswith("a guess") and "reproduced" not in first.hint
 
 
@@ -370,6 +372,29 @@ def test_a_simpler_line_search_passes_with_a_remark(mistake, case, remark):
     findings = on_case(case, mistake=mistake)
     assert all(f.ok for f in findings)
     assert [f.name for f in findings if remark in f.hint] == ["w_final"]
+
+
+@pytest.mark.parametrize("mistake", ["uncentred_Q", "one_sweep"])
+@pytest.mark.parametrize("left_out", ["", "w_final"])
+def test_the_line_search_is_not_accused_below_a_faulty_stage(mistake, left_out):
+    case = load(CASES / "across-zero.json")
+    findings = judged(case["inputs"], case["results"].keys() - {left_out}, mistake=mistake)
+    assert not all(f.ok for f in findings)
+    assert [f.name for f in findings if "line search" in f.hint] == []
+
+
+def test_a_port_that_makes_one_sweep_is_sent_to_w_next():
+    names = sorted(path.stem for path in CASES.glob("*.json"))
+    findings = [f for name in names for f in on_case(name, mistake="one_sweep")]
+    assert min(findings, key=urgency).name == "w_next"
+
+
+def test_rounding_decides_nothing_in_the_case_with_a_loose_tol():
+    case = load(CASES / "loose-tol.json")
+    for factor, rounding in [(0.9, 0), (1.1, 0), (1, 1), (1, 2)]:
+        inputs = case["inputs"] | {"tol": factor * case["inputs"]["tol"]}
+        w = Port(inputs, rounding=rounding).at_w()["w_final"]
+        np.testing.assert_allclose(w, case["results"]["w_final"], atol=1e-7)
 
 
 def test_a_weight_left_near_zero_gets_the_remark_though_it_is_within_the_allowed_error():

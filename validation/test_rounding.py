@@ -1,0 +1,50 @@
+"""Results that were written with few digits: a right one is never blamed, and a wrong one is."""
+
+import numpy as np
+import pytest
+
+from validation._stages import CLASSES, RUNS
+from validation.test_fairness import CASES, case, findings
+from validation.test_rules import computed
+
+
+def written(results, spelling):
+    """As printf writes them with this format."""
+    rounded = np.vectorize(lambda number: float(format(number, spelling)))
+    return {name: value if name in CLASSES else rounded(value) for name, value in results.items()}
+
+
+def differing(inputs, results):
+    return [name for name, f in findings(inputs, results).items() if not (f.ok or f.unsure)]
+
+
+@pytest.mark.parametrize("name", sorted(path.stem for path in CASES.glob("*.json")))
+def test_no_closed_form_of_any_case_is_blamed_from_4_digits_up(name):
+    inputs, results = case(name)
+    closed = {key: results[key] for key in results if key not in [*RUNS, "sigma2_errors"]}
+    for spelling in [f".{digits}{kind}" for digits in range(4, 15) for kind in "fg"]:
+        assert differing(inputs, written(closed, spelling)) == [], spelling
+
+
+@pytest.mark.parametrize("name, spelling", [
+    ("polynomial", ".6f"), ("only-noise", ".7g"), ("two-clusters", ".8f"),
+    ("small-polynomial", ".10f"), ("new-rows", ".7f"),
+])  # fmt: skip
+def test_a_whole_case_is_not_blamed_as_c_or_r_prints_it(name, spelling):
+    inputs, results = case(name)
+    assert differing(inputs, written(results, spelling)) == []
+
+
+@pytest.mark.parametrize("name, key", [
+    ("small-polynomial", "lambda_grid"), ("small-polynomial", "lambda_tuned"), ("two-clusters", "Q"),
+])  # fmt: skip
+def test_a_small_result_is_not_blamed_when_it_comes_alone(name, key):
+    inputs, results = case(name)
+    for spelling in (".4f", ".6f", ".8f", ".10f", ".4g"):
+        assert differing(inputs, written({key: results[key]}, spelling)) == [], spelling
+
+
+def test_a_gamma_that_is_one_percent_off_still_differs_at_6_decimals():
+    inputs, results = case("start-here")
+    wrong = computed(inputs | {"gamma": 1.01 * inputs["gamma"]}, results)
+    assert differing(inputs, written(wrong, ".6f"))[0] == "alpha"
