@@ -105,22 +105,6 @@ def test_scores_given_to_the_wrong_classes_do_not_pass_as_another_order():
     assert wrong == {"theta": "reproduced by: the classes are swapped"}
 
 
-@pytest.mark.parametrize("spelling", [".4f", ".8f", ".6g", ".3g"])
-def test_rounded_output_is_called_so_once_and_does_not_hide_a_mistake(spelling):
-    def written(results):
-        return {
-            k: np.vectorize(lambda x: float(format(x, spelling)))(v) for k, v in results.items()
-        }
-
-    inputs, _ = case("unequal-classes")
-    inputs["gamma"] = 1  # small results, so that 8 decimals are too few
-    failed = [f for f in findings(inputs, written(port(inputs))).values() if not f.ok]
-    assert failed and all(f.unsure and "rounded" in f.hint for f in failed)
-    assert sum("digits = NA" in f.hint for f in failed) == 1
-    found = findings(inputs, written(port(inputs, "2 sigma2")))["K"]
-    assert not found.unsure and "2 sigma2" in found.hint
-
-
 def test_a_descent_that_stopped_early_is_called_so():
     inputs, results = case("gaussian")
     early = kos.coordinate_descent(results["Q"], results["beta"], 0.02, inputs["w"], max_sweeps=1)

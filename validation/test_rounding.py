@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from validation._stages import CLASSES, RUNS
+from validation.test_blame import port
 from validation.test_fairness import CASES, case, findings
 from validation.test_rules import computed
 
@@ -36,12 +37,24 @@ def test_a_whole_case_is_not_blamed_as_c_or_r_prints_it(name, spelling):
 
 
 @pytest.mark.parametrize("name, key", [
-    ("small-polynomial", "lambda_grid"), ("small-polynomial", "lambda_tuned"), ("two-clusters", "Q"),
+    ("small-polynomial", "lambda_grid"), ("small-polynomial", "lambda_tuned"),
+    ("two-clusters", "Q"),
 ])  # fmt: skip
 def test_a_small_result_is_not_blamed_when_it_comes_alone(name, key):
     inputs, results = case(name)
     for spelling in (".4f", ".6f", ".8f", ".10f", ".4g"):
         assert differing(inputs, written({key: results[key]}, spelling)) == [], spelling
+
+
+@pytest.mark.parametrize("spelling", [".4f", ".8f", ".6g", ".3g"])
+def test_rounded_output_is_called_so_once_and_does_not_hide_a_mistake(spelling):
+    inputs, _ = case("unequal-classes")
+    inputs["gamma"] = 1  # small results, so that 8 decimals are too few
+    failed = [f for f in findings(inputs, written(port(inputs), spelling)).values() if not f.ok]
+    assert failed and all(f.unsure and "rounded" in f.hint for f in failed)
+    assert sum("digits = NA" in f.hint for f in failed) == 1
+    found = findings(inputs, written(port(inputs, "2 sigma2"), spelling))["K"]
+    assert not found.unsure and "2 sigma2" in found.hint
 
 
 def test_a_gamma_that_is_one_percent_off_still_differs_at_6_decimals():
