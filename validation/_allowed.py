@@ -156,7 +156,8 @@ def written_digits(values: dict[str, Array]) -> tuple[int, int] | None:
         mantissa, exponent = np.format_float_scientific(number, trim="-").split("e")
         digits = len(mantissa.replace(".", ""))
         decimals, significant = max(decimals, digits - 1 - int(exponent)), max(significant, digits)
-    return (decimals, significant) if 2 <= decimals and min(decimals, significant) < 14 else None
+    round_numbers = decimals < 2 and significant < 4  # as 0.5 and 1000 are, in any spelling
+    return None if round_numbers or min(decimals, significant) >= 14 else (decimals, significant)
 
 
 def rounding_error(expected: Array, decimals: int, significant: int) -> float:

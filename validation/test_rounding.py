@@ -5,7 +5,7 @@ import pytest
 
 from validation._stages import CLASSES, RUNS
 from validation.test_blame import port
-from validation.test_fairness import CASES, case, findings
+from validation.test_fairness import CASES, case, far_from_the_origin, findings
 from validation.test_rules import computed
 
 
@@ -55,6 +55,14 @@ def test_rounded_output_is_called_so_once_and_does_not_hide_a_mistake(spelling):
     assert sum("digits = NA" in f.hint for f in failed) == 1
     found = findings(inputs, written(port(inputs, "2 sigma2"), spelling))["K"]
     assert not found.unsure and "2 sigma2" in found.hint
+
+
+def test_a_large_result_is_not_blamed_when_its_4_digits_leave_no_decimals():
+    inputs = far_from_the_origin(kernel="polynomial", degree=2)
+    K = (1 + inputs["X"] @ inputs["X"].T) ** 2
+    assert K.min() > 1000
+    assert differing(inputs, written({"K": K}, ".4g")) == []
+    assert differing(inputs, written({"K": 1.01 * K}, ".4g")) == ["K"]
 
 
 def test_a_gamma_that_is_one_percent_off_still_differs_at_6_decimals():
