@@ -375,10 +375,8 @@ def test_a_simpler_line_search_passes_with_a_remark(mistake, case, remark):
 
 
 @pytest.mark.parametrize("mistake", ["uncentred_Q", "one_sweep"])
-@pytest.mark.parametrize("left_out", ["", "w_final"])
-def test_the_line_search_is_not_accused_below_a_faulty_stage(mistake, left_out):
-    case = load(CASES / "across-zero.json")
-    findings = judged(case["inputs"], case["results"].keys() - {left_out}, mistake=mistake)
+def test_the_line_search_is_not_accused_below_a_faulty_stage(mistake):
+    findings = on_case("across-zero", mistake=mistake)
     assert not all(f.ok for f in findings)
     assert [f.name for f in findings if "line search" in f.hint] == []
 
@@ -387,6 +385,12 @@ def test_a_port_that_makes_one_sweep_is_sent_to_w_next():
     names = sorted(path.stem for path in CASES.glob("*.json"))
     findings = [f for name in names for f in on_case(name, mistake="one_sweep")]
     assert min(findings, key=urgency).name == "w_next"
+
+
+def test_alpha_final_rests_on_all_of_algorithm_1_if_w_final_is_left_out():
+    inputs = load(CASES / "start-here.json")["inputs"]
+    findings = judged(inputs, ["w_next", "alpha_final"], mistake="one_sweep")
+    assert not findings[-1].ok and min(findings, key=urgency).name == "w_next"
 
 
 def test_rounding_decides_nothing_in_the_case_with_a_loose_tol():
