@@ -152,10 +152,14 @@ def written_digits(values: dict[str, Array]) -> tuple[int, int] | None:
     if sample.max() > 1e-5:  # jsonlite keeps more decimals of a smaller number
         sample = sample[sample > 1e-5]
     decimals = significant = 0
+    single = True  # whether each number is one of single precision, as far as it was written
     for number in sample:
         mantissa, exponent = np.format_float_scientific(number, trim="-").split("e")
         digits = len(mantissa.replace(".", ""))
         decimals, significant = max(decimals, digits - 1 - int(exponent)), max(significant, digits)
+        single &= float(f"{float(np.float32(number)):.{digits}g}") == number
+    if single:  # however many digits were written, only 7 are right
+        significant = min(significant, 7)
     round_numbers = decimals < 2 and significant < 4  # as 0.5 and 1000 are, in any spelling
     return None if round_numbers or min(decimals, significant) >= 14 else (decimals, significant)
 

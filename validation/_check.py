@@ -20,6 +20,7 @@ from validation._stages import CLASSES, FINAL_WEIGHTS, RUNS, STAGES, TUNING, Inp
 TOLERANCE = 1e-7
 SIGNED = ["y_theta", "alpha", "P", "T", "alpha_final"]  # these change sign with θ
 MORE_DIGITS = "the numbers look rounded: write at least 15 digits (in R, digits = NA)"
+OR_SINGLE = ", or pass --tol 1e-4 if you compute in single precision"
 
 
 def check(case: Mapping[str, Any], tol: float = TOLERANCE) -> Report:
@@ -149,7 +150,8 @@ class _Judge:
             found = replace(found, allowed=allowed)
             if found.equals(expected) or found.equals(self._unrounded(found)):
                 said = any(ROUNDED in earlier._causes for earlier in self.earlier.values())
-                hint = "rounded too" if said else MORE_DIGITS
+                advice = MORE_DIGITS + OR_SINGLE if self.tol < 1e-4 else MORE_DIGITS
+                hint = "rounded too" if said else advice
                 return replace(finding, unsure=True, hint=hint, _causes=(ROUNDED,))
         hint, causes, stop = _hints.hint(found)
         explained = set(causes) - {FACTOR, PAIR} and finding.error > 10 * allowed  # or by chance

@@ -226,9 +226,15 @@ def _on_a_path(found: Difference) -> Stop | None:
     ours = found.mistaken([]).run(found.name)
     unsearched = ours.at(line_search=False, max_iter=min(ours.inputs.max_iter, 20))  # it may cycle
     for run in (ours, unsearched):
-        for number, (w, _, _) in enumerate(run.iterations(np.ones(len(run.inputs.w)))):
-            if found.equals(run.at(w=w).attempt("alpha") if found.name == "alpha_final" else w):
-                return Stop(number, run.inputs.line_search)
+        path = [w for w, _, _ in run.iterations(np.ones(len(run.inputs.w)))]
+        if found.name != "alpha_final":
+            matches = [found.equals(w) for w in path]
+        else:
+            matches = [found.equals(run.at(w=w).attempt("alpha")) for w in path]
+            if matches[-1]:  # (5) at the last w is what we ask for
+                return None
+        if any(matches):
+            return Stop(matches.index(True), run.inputs.line_search)
     return None
 
 

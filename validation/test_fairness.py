@@ -141,9 +141,10 @@ def test_a_line_that_differs_shows_what_was_allowed():
     assert f"(allowed {found.allowed:.1e})" in str(found)
 
 
-def run(inputs, sigma2=1, gamma=1):
+def run(inputs, sigma2=1, gamma=1, **options):
     kernel, Y = kos.Gaussian(sigma2 * inputs["sigma2"]), kos.indicator_matrix(inputs["y"])
-    return kos.sparse_kos(inputs["X"], Y, kernel, gamma * inputs["gamma"], inputs["lam"], tol=1e-10)
+    problem = inputs["X"], Y, kernel, gamma * inputs["gamma"], inputs["lam"]
+    return kos.sparse_kos(*problem, tol=1e-10, **options)
 
 
 def test_a_cause_for_w_final_is_not_offered_if_an_earlier_result_refutes_it():
@@ -173,6 +174,18 @@ def test_a_loop_that_keeps_the_old_K_hears_where_it_ended_and_no_cause(monkeypat
     assert hint.startswith("this is our w after iteration 1") and "reproduced" not in hint
 
 
+def test_a_loop_that_keeps_its_first_alpha_gives_the_numbers_of_the_printed_box(monkeypatch):
+    inputs, _ = case("tuning")
+    first = port(inputs | {"w": np.ones(3)})["alpha"]
+    T, beta = kos.linearized_T, kos.linearized_beta
+    with monkeypatch.context() as patch:
+        patch.setattr(kos, "linearized_T", lambda *given: T(*given[:3], first, *given[4:]))
+        patch.setattr(kos, "linearized_beta", lambda *given: beta(*given[:3], first, *given[4:]))
+        stuck = run(inputs).w
+    hint = blamed(inputs, {"w_final": stuck})["w_final"]
+    assert "your next iteration fails" in hint and "reproduced by: Algorithm 1 as printed" in hint
+
+
 def test_zero_weights_get_every_cause_that_the_other_results_allow():
     inputs, results = case("start-here")
     assert run(inputs, gamma=15).w.tolist() == [0, 0, 0]
@@ -187,6 +200,19 @@ def test_the_alpha_of_the_step_before_is_called_so():
     inputs, results = case("constant-column")  # one step, from the input w
     hint = blamed(inputs, results | {"alpha_final": results["alpha"]})["alpha_final"]
     assert "(5) at" in hint and "solve it at the last w" in hint
+
+
+def test_the_alpha_of_the_last_step_is_not_called_that_of_an_earlier_one():
+    inputs, _ = case("start-here")
+    end = run(inputs)
+    wrong = blamed(inputs, {"w_final": end.w.round(4), "alpha_final": end.alpha})
+    assert wrong == {"alpha_final": ""}
+
+
+def test_nor_is_the_alpha_of_the_last_step_with_no_line_search():
+    inputs, _ = case("start-here")
+    end = run(inputs, line_search=False)
+    assert blamed(inputs, {"alpha_final": end.alpha}) == {"alpha_final": ""}
 
 
 def test_w_final_is_said_to_follow_from_an_earlier_mistake_that_it_repeats():

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from validation import check
 from validation._stages import CLASSES, RUNS
 from validation.test_blame import port
 from validation.test_fairness import CASES, case, far_from_the_origin, findings
@@ -15,6 +16,15 @@ def written(results, spelling):
     return {name: value if name in CLASSES else rounded(value) for name, value in results.items()}
 
 
+def single(results):
+    """Each number in single precision, with all the digits that `tolist` gives it."""
+    return {name: np.float32(value).tolist() for name, value in results.items()}
+
+
+def closed_forms(results):
+    return {name: results[name] for name in results if name not in [*RUNS, "sigma2_errors"]}
+
+
 def differing(inputs, results):
     return [name for name, f in findings(inputs, results).items() if not (f.ok or f.unsure)]
 
@@ -22,9 +32,17 @@ def differing(inputs, results):
 @pytest.mark.parametrize("name", sorted(path.stem for path in CASES.glob("*.json")))
 def test_no_closed_form_of_any_case_is_blamed_from_4_digits_up(name):
     inputs, results = case(name)
-    closed = {key: results[key] for key in results if key not in [*RUNS, "sigma2_errors"]}
+    closed = closed_forms(results)
     for spelling in [f".{digits}{kind}" for digits in range(4, 15) for kind in "fg"]:
         assert differing(inputs, written(closed, spelling)) == [], spelling
+
+
+@pytest.mark.parametrize("name", sorted(path.stem for path in CASES.glob("*.json")))
+def test_no_case_is_blamed_in_single_precision(name):
+    inputs, results = case(name)
+    assert differing(inputs, single(results)) == []
+    for spelling in (".9g", ".15g"):  # as C and R write it
+        assert differing(inputs, written(single(closed_forms(results)), spelling)) == [], spelling
 
 
 @pytest.mark.parametrize("name, spelling", [
@@ -65,7 +83,24 @@ def test_a_large_result_is_not_blamed_when_its_4_digits_leave_no_decimals():
     assert differing(inputs, written({"K": 1.01 * K}, ".4g")) == ["K"]
 
 
-def test_a_gamma_that_is_one_percent_off_still_differs_at_6_decimals():
+@pytest.mark.parametrize("cut", [lambda results: written(results, ".6f"), single])
+def test_a_gamma_that_is_one_percent_off_still_differs_at_6_decimals_and_in_single_precision(cut):
     inputs, results = case("start-here")
     wrong = computed(inputs | {"gamma": 1.01 * inputs["gamma"]}, results)
-    assert differing(inputs, written(wrong, ".6f"))[0] == "alpha"
+    assert differing(inputs, cut(wrong))[0] == "alpha"
+
+
+def test_single_precision_is_pointed_to_a_tolerance_at_which_it_passes():
+    inputs, results = case("gaussian")
+    file = {"inputs": inputs, "results": single(results)}
+    first = next(f for f in check(file).findings if not f.ok)
+    assert first.unsure and "--tol 1e-4" in first.hint
+    assert check(file, tol=1e-4).ok
+
+
+@pytest.mark.parametrize("name", ["small-polynomial", "two-clusters"])
+def test_where_5_magnifies_single_precision_the_tolerance_is_not_advised_again(name):
+    inputs, results = case(name)
+    file = {"inputs": inputs, "results": single(closed_forms(results))}
+    (found,) = (f for f in check(file, tol=1e-4).findings if not f.ok)
+    assert found.name == "alpha" and found.unsure and "--tol" not in found.hint
