@@ -572,7 +572,8 @@ def lambda_max(beta: np.ndarray) -> float:
 
         λ_max = 2 ‖β‖_∞
 
-    It speaks of one step only: Algorithm 1 can reach w = 0 at a smaller λ.
+    It speaks of one step only. A whole run of Algorithm 1 can reach w = 0 at a smaller λ. It can
+    also keep features at λ_max: the line search refuses the step to w = 0 if that raises (13).
     """
     return 2 * np.abs(beta).max()
 

@@ -915,14 +915,28 @@ def test_a_weight_that_reaches_zero_stays_there():
     assert kos.sparse_kos(SMALL.X, SMALL.Y, KERNELS[0], 0.1, 0, w0=floats(0, 1, 1)).w[0] == 0
 
 
+def lambda_max_of_two_rows(sigma2):
+    """For rows 0 and 1, one in each class, at w = 1 and γ = 1."""
+    d = 1 - math.exp(-1 / sigma2)
+    alpha = 1 / (d + 2)  # (5), up to sign
+    T = 2 * (1 - d) * alpha / sigma2
+    return 2 * (T**2 + T * alpha)  # 2β, by (15)
+
+
 def test_lambda_max_speaks_only_of_the_first_step():
-    # Rows 0 and 1, one in each class, and d = 1 - exp(-1/σ²): at w = 1, α = ±1 / (d + 2γ),
-    # T = ±2 (1 - d) α / σ², and β = T² + γ T α by (15).
-    alpha, slope = 1 / (1 - math.exp(-0.1) + 2), 0.2 * math.exp(-0.1)
-    lam_max = 2 * ((slope * alpha) ** 2 + slope * alpha**2)
-    arguments = floats([0], [1]), np.eye(2), Gaussian(10), 1, 0.95 * lam_max
+    arguments = floats([0], [1]), np.eye(2), Gaussian(10), 1, 0.95 * lambda_max_of_two_rows(10)
     assert 0 < kos.sparse_kos(*arguments, max_iter=1).w[0] < 1
     assert not kos.sparse_kos(*arguments).w.any()
+
+
+def test_a_run_keeps_a_feature_at_lambda_max_if_zero_is_worse():
+    lam_max = lambda_max_of_two_rows(0.5)
+    arguments = floats([0], [1]), np.eye(2), Gaussian(0.5), 1, lam_max
+    close(kos.sparse_kos(*arguments, eps=0, max_iter=1, line_search=False).w, [0])
+    w = np.linspace(0, 1, 1001)
+    obj = 2 / (1 - np.exp(-(w**2) / 0.5) + 2) + lam_max * w  # (13), with α from (5)
+    assert obj[0] > obj[-1]
+    assert kos.sparse_kos(*arguments, eps=0).w[0] == pytest.approx(w[obj.argmin()], abs=0.01)
 
 
 # ---- Sections 5 and 6 -----------------------------------------------------------------------
