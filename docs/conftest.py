@@ -14,3 +14,4 @@ def pytest_runtest_setup(item):
     if item.name == "using.md":
         pytest.importorskip("sklearn")
         pytest.importorskip("matplotlib")
+        pytest.importorskip("pandas")
