@@ -1,7 +1,7 @@
 """Say why a result differs, but only on evidence."""
 
 import itertools
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -226,15 +226,14 @@ def _on_a_path(found: Difference) -> Stop | None:
     ours = found.mistaken([]).run(found.name)
     unsearched = ours.at(line_search=False, max_iter=min(ours.inputs.max_iter, 20))  # it may cycle
     for run in (ours, unsearched):
-        path = [w for w, _, _ in run.iterations(np.ones(len(run.inputs.w)))]
-        if found.name != "alpha_final":
-            matches = [found.equals(w) for w in path]
-        else:
-            matches = [found.equals(run.at(w=w).attempt("alpha")) for w in path]
-            if matches[-1]:  # (5) at the last w is what we ask for
+        path: Iterable[Array | None] = (w for w, _, _ in run.iterations(np.ones(len(run.inputs.w))))
+        if found.name == "alpha_final":
+            path = [run.at(w=w).attempt("alpha") for w in path]
+            if found.equals(path[-1]):  # (5) at the last w is what we ask for
                 return None
-        if any(matches):
-            return Stop(matches.index(True), run.inputs.line_search)
+        for number, value in enumerate(path):
+            if found.equals(value):
+                return Stop(number, run.inputs.line_search)
     return None
 
 
