@@ -101,8 +101,7 @@ def main(argv: list[str] | None = None) -> int:
     )  # fmt: skip
     parser.add_argument(
         "--tol", type=float, default=TOLERANCE,
-        help="error allowed, relative to a result's largest entry "
-        "(default %(default)g; try 1e-4 for single precision)",
+        help="error allowed, relative to a result's largest entry (default %(default)g)",
     )  # fmt: skip
     args = parser.parse_args(argv)
     if isinstance(sys.stdout, io.TextIOWrapper):  # a file's name may be beyond the code page

@@ -143,14 +143,29 @@ def _minimises_14(value: Array, ours: Array, results: Results, tol: float) -> bo
     return bool(same and excess <= tol * (size(beta) + lam))
 
 
-def written_digits(values: dict[str, Array]) -> tuple[int, int] | None:
-    """The most decimals and the most significant digits in the results, if they look rounded."""
+def _sample(values: dict[str, Array]) -> Array:
+    """The sizes of some numbers of each result, without tiny ones if there are others.
+
+    jsonlite keeps more decimals of a tiny number, and cancellation leaves one of few bits.
+    """
     sample = np.concatenate([value.ravel()[:200] for value in values.values()])
     sample = abs(sample[np.isfinite(sample) & (sample != 0)])
+    return sample[sample > 1e-5] if (sample > 1e-5).any() else sample
+
+
+def single_precision(values: dict[str, Array]) -> bool:
+    """Whether most numbers are a float32 to 15 digits. Not all need be: a count over n is not."""
+    sample = _sample(values)
+    telling = sample[sample % 2.0**-12 != 0]  # 3 and 0.5 are the same in either precision
+    single = np.isclose(telling, telling.astype(np.float32), rtol=ROUNDING, atol=0)
+    return bool(single.sum() > len(telling) / 2)
+
+
+def written_digits(values: dict[str, Array]) -> tuple[int, int] | None:
+    """The most decimals and the most significant digits in the results, if they look rounded."""
+    sample = _sample(values)
     if not sample.size:  # small results may all have been rounded to 0
         return 4, 4
-    if sample.max() > 1e-5:  # jsonlite keeps more decimals of a smaller number
-        sample = sample[sample > 1e-5]
     decimals = significant = 0
     single = True  # whether each number is one of single precision, as far as it was written
     for number in sample:

@@ -10,7 +10,7 @@ import numpy as np
 
 from kos import Array
 from validation import _allowed, _hints, _show
-from validation._hints import FACTOR, PAIR, ROUNDED, Difference
+from validation._hints import FACTOR, PAIR, RIGHT_WITHOUT, ROUNDED, Difference
 from validation._json import CaseError, place
 from validation._mistakes import NUDGES, TOLERATED
 from validation._read import parse
@@ -19,8 +19,11 @@ from validation._stages import CLASSES, FINAL_WEIGHTS, RUNS, STAGES, TUNING, Inp
 
 TOLERANCE = 1e-7
 SIGNED = ["y_theta", "alpha", "P", "T", "alpha_final"]  # these change sign with θ
-MORE_DIGITS = "the numbers look rounded: write at least 15 digits (in R, digits = NA)"
-OR_SINGLE = ", or pass --tol 1e-4 if you compute in single precision"
+MORE_DIGITS = (
+    "the numbers look rounded: write at least 15 digits (in R, digits = NA), "
+    "and compute in double precision"
+)
+USE_DOUBLE = "the numbers are of single precision: compute in double precision"
 
 
 def check(case: Mapping[str, Any], tol: float = TOLERANCE) -> Report:
@@ -29,7 +32,17 @@ def check(case: Mapping[str, Any], tol: float = TOLERANCE) -> Report:
         raise CaseError(f"the tolerance must lie between 0 and 1, not {tol}")
     inputs, values = parse(case)
     with np.errstate(all="ignore"):
-        return Report(tuple(_in_the_users_convention(inputs, values, tol)))
+        findings = _in_the_users_convention(inputs, values, tol)
+        if _allowed.single_precision(values):
+            findings = [_in_single_precision(finding) for finding in findings]
+    return Report(tuple(findings))
+
+
+def _in_single_precision(finding: Finding) -> Finding:
+    """(5) magnifies the error of single precision, so only a known mistake shows a port wrong."""
+    if finding.ok or finding._known_mistake:
+        return finding
+    return replace(finding, unsure=True, hint=USE_DOUBLE)
 
 
 def _in_the_users_convention(inputs: Inputs, values: dict[str, Array], tol: float) -> list[Finding]:
@@ -57,9 +70,13 @@ def _with_either_sign(
 
 
 def _unexplained(findings: list[Finding]) -> int:
-    """A cost for each result that differs. A factor or a pair explains less than one mistake."""
+    """A cost for each result that differs. A factor or a pair explains less than one mistake.
+
+    A doubt costs a little too, since the result may pass in another convention.
+    """
     causes = [finding._causes for finding in findings if not (finding.ok or finding.unsure)]
-    return sum({(): 4, (FACTOR,): 3, (PAIR,): 3}.get(cause, 2) for cause in causes)
+    doubts = sum(finding.unsure and ROUNDED not in finding._causes for finding in findings)
+    return doubts + sum({(): 4, (FACTOR,): 3, (PAIR,): 3}.get(cause, 2) for cause in causes)
 
 
 class _Judge:
@@ -78,7 +95,7 @@ class _Judge:
             if _unexplained(list(self.earlier.values())) >= to_beat:
                 break
             finding = self.earlier[name] = self._judge(name, value)
-            if np.isfinite(value).all() and not (finding.unsure and self.digits):
+            if np.isfinite(value).all() and ROUNDED not in finding._causes:
                 transposed = name == "T" and value.shape != self.inputs.X.shape
                 self.results.known[name] = self.given[name] = value.T if transposed else value
         return list(self.earlier.values())
@@ -150,14 +167,14 @@ class _Judge:
             found = replace(found, allowed=allowed)
             if found.equals(expected) or found.equals(self._unrounded(found)):
                 said = any(ROUNDED in earlier._causes for earlier in self.earlier.values())
-                advice = MORE_DIGITS + OR_SINGLE if self.tol < 1e-4 else MORE_DIGITS
-                hint = "rounded too" if said else advice
+                hint = "rounded too" if said else MORE_DIGITS
                 return replace(finding, unsure=True, hint=hint, _causes=(ROUNDED,))
         hint, causes, stop = _hints.hint(found)
         explained = set(causes) - {FACTOR, PAIR} and finding.error > 10 * allowed  # or by chance
         if not explained and (doubt := _hints.doubt(found)):
             return replace(finding, unsure=True, hint=doubt)
-        return replace(finding, hint=hint, _causes=causes, _stop=stop)
+        known = bool(explained) and RIGHT_WITHOUT not in causes
+        return replace(finding, hint=hint, _causes=causes, _stop=stop, _known_mistake=known)
 
     def _unrounded(self, found: Difference) -> Array | None:
         """The result from our values of those that passed: (5) can magnify the rounding of K."""

@@ -22,7 +22,7 @@ def port(inputs, bug="", sign=1, dtype=float):
     s2 = {"2 sigma2": 2 * s2, "1/sigma2": 1 / s2}.get(bug, s2)
     power = unless("w", w**2, w)
     ratio = dtype((n - first.sum()) / first.sum())
-    theta = sign * np.array([ratio**0.5, -(ratio**-0.5)]) * unless("theta", 1, 3)
+    theta = sign * np.array([ratio**0.5, -(ratio**-0.5)], dtype) * unless("theta", 1, 3)
     y, eye = np.where(first, *theta), np.eye(n, dtype=dtype)
     K, K_new = (np.exp(-((A[:, None] - X) ** 2) @ power / s2) for A in (X, X_new))
     if bug == "recycled":  # R's rowSums(Y * theta) runs θ down the columns of Y

@@ -59,6 +59,11 @@ def test_equation_5_as_printed_passes_but_not_with_gamma_off_by_one_percent(kern
         assert name in blamed(inputs, base | {name: as_printed(inputs, eps=0)})
 
 
+def test_the_other_sign_is_tried_where_ours_leaves_alpha_in_doubt():
+    inputs = far_from_the_origin(kernel="polynomial", degree=3)
+    assert not blamed(inputs, {"alpha": -as_printed(inputs)})
+
+
 def test_an_explicit_inverse_passes_and_a_hopeless_system_is_called_so():
     inputs = far_from_the_origin(sigma2=2)
     assert not blamed(

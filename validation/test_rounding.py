@@ -1,9 +1,12 @@
-"""Results that were written with few digits: a right one is never blamed, and a wrong one is."""
+"""Results with few digits, or in single precision: a right one is never blamed, a wrong one is."""
+
+import json
 
 import numpy as np
 import pytest
 
 from validation import check
+from validation.__main__ import main
 from validation._stages import CLASSES, RUNS
 from validation.test_blame import port
 from validation.test_fairness import CASES, case, far_from_the_origin, findings
@@ -83,24 +86,75 @@ def test_a_large_result_is_not_blamed_when_its_4_digits_leave_no_decimals():
     assert differing(inputs, written({"K": 1.01 * K}, ".4g")) == ["K"]
 
 
-@pytest.mark.parametrize("cut", [lambda results: written(results, ".6f"), single])
-def test_a_gamma_that_is_one_percent_off_still_differs_at_6_decimals_and_in_single_precision(cut):
+def test_a_gamma_that_is_one_percent_off_differs_at_6_decimals_and_is_unsure_in_single_precision():
     inputs, results = case("start-here")
     wrong = computed(inputs | {"gamma": 1.01 * inputs["gamma"]}, results)
-    assert differing(inputs, cut(wrong))[0] == "alpha"
+    assert differing(inputs, written(wrong, ".6f"))[0] == "alpha"
+    alpha = findings(inputs, single(wrong))["alpha"]
+    assert not alpha.ok and alpha.unsure
 
 
-def test_single_precision_is_pointed_to_a_tolerance_at_which_it_passes():
-    inputs, results = case("gaussian")
-    file = {"inputs": inputs, "results": single(results)}
-    first = next(f for f in check(file).findings if not f.ok)
-    assert first.unsure and "--tol 1e-4" in first.hint
-    assert check(file, tol=1e-4).ok
+@pytest.mark.parametrize("name", ["start-here", "gaussian", "only-noise", "two-clusters"])
+def test_a_port_in_single_precision_is_sent_to_double_and_passes_there(name, tmp_path, capsys):
+    inputs, _ = case(name)
+
+    def last_line(dtype):
+        file = {"inputs": inputs, "results": port(inputs, dtype=dtype)}
+        (tmp_path / "mine.json").write_text(json.dumps(file, default=lambda value: value.tolist()))
+        status = main([str(tmp_path / "mine.json")])
+        return status, capsys.readouterr().out.splitlines()[-1]
+
+    status, line = last_line(np.float32)
+    assert status == 1 and line.startswith("UNSURE") and "double precision" in line
+    status, line = last_line(np.float64)
+    assert status == 0 and line.startswith("PASS")
 
 
-@pytest.mark.parametrize("name", ["small-polynomial", "two-clusters"])
-def test_where_5_magnifies_single_precision_the_tolerance_is_not_advised_again(name):
-    inputs, results = case(name)
-    file = {"inputs": inputs, "results": single(closed_forms(results))}
-    (found,) = (f for f in check(file, tol=1e-4).findings if not f.ok)
-    assert found.name == "alpha" and found.unsure and "--tol" not in found.hint
+@pytest.mark.parametrize("change", [
+    lambda results: written(results, ".15g"),
+    lambda results: results | {"objective": float(results["objective"]) + 1e-10},
+], ids=["written with 15 digits", "with a double among them"])  # fmt: skip
+def test_single_precision_is_told_even_if_not_every_number_is_exactly_a_float32(change):
+    inputs, _ = case("start-here")
+    results = change(port(inputs, dtype=np.float32))
+    failed = [f for f in findings(inputs, results).values() if not f.ok]
+    assert failed and all(f.unsure and "double precision" in f.hint for f in failed)
+
+
+def test_single_precision_that_is_written_with_9_digits_is_sent_to_double_too():
+    inputs, _ = case("start-here")
+    results = written(port(inputs, dtype=np.float32), ".9g")
+    assert any("double precision" in f.hint for f in findings(inputs, results).values())
+
+
+@pytest.mark.parametrize("bug, stage, hint", [
+    ("2 sigma2", "K", "2 sigma2"), ("CK", "CKC", "this is CK"), ("transposed", "T", "transposed"),
+])  # fmt: skip
+def test_a_known_mistake_differs_in_single_precision(bug, stage, hint):
+    inputs, _ = case("start-here")
+    results = port(inputs, bug, dtype=np.float32)
+    assert differing(inputs, results)[0] == stage
+    assert hint in findings(inputs, results)[stage].hint
+
+
+def test_a_result_that_may_follow_from_an_unsure_one_is_unsure_in_single_precision():
+    inputs, results = case("start-here")
+    results = {"alpha": 1.001 * np.array(results["alpha"]), "P": results["P"]}
+    assert differing(inputs, results) == ["alpha", "P"]
+    assert differing(inputs, single(results)) == []
+
+
+def test_numbers_that_are_the_same_in_either_precision_do_not_excuse_a_wrong_result():
+    inputs, _ = case("start-here")
+    n = len(inputs["X"])
+    assert differing(inputs, {"w_final": [1, 0.5, 0.125]}) == ["w_final"]
+    cancelled = np.full((n, n), 2.0**-53)  # what centring can leave of a constant
+    assert differing(inputs, {"K": np.ones((n, n)), "CKC": cancelled}) == ["K"]
+
+
+def test_a_result_is_judged_from_an_unsure_alpha_that_was_not_just_rounded():
+    inputs, _ = case("only-noise")
+    wrong = port(inputs | {"gamma": 2 * inputs["gamma"]}, dtype=np.float32)
+    results = {name: wrong[name] for name in ("CKC", "alpha", "P")}
+    report = check({"inputs": inputs, "results": results}, tol=1e-4)
+    assert [f.name for f in report.findings if not f.ok] == ["alpha"]
