@@ -163,6 +163,8 @@ def single_precision(values: dict[str, Array]) -> bool:
 
 def written_digits(values: dict[str, Array]) -> tuple[int, int] | None:
     """The most decimals and the most significant digits in the results, if they look rounded."""
+    if single_precision(values):  # even if a few numbers are doubles
+        return 15, 7
     sample = _sample(values)
     if not sample.size:  # small results may all have been rounded to 0
         return 4, 4

@@ -24,6 +24,11 @@ def single(results):
     return {name: np.float32(value).tolist() for name, value in results.items()}
 
 
+def with_a_double(results):
+    """As when a port takes its last steps on one result in plain Python."""
+    return results | {"objective": float(results["objective"]) + 1e-10}
+
+
 def closed_forms(results):
     return {name: results[name] for name in results if name not in [*RUNS, "sigma2_errors"]}
 
@@ -110,10 +115,7 @@ def test_a_port_in_single_precision_is_sent_to_double_and_passes_there(name, tmp
     assert status == 0 and line.startswith("PASS")
 
 
-@pytest.mark.parametrize("change", [
-    lambda results: written(results, ".15g"),
-    lambda results: results | {"objective": float(results["objective"]) + 1e-10},
-], ids=["written with 15 digits", "with a double among them"])  # fmt: skip
+@pytest.mark.parametrize("change", [lambda results: written(results, ".15g"), with_a_double])
 def test_single_precision_is_told_even_if_not_every_number_is_exactly_a_float32(change):
     inputs, _ = case("start-here")
     results = change(port(inputs, dtype=np.float32))
@@ -133,8 +135,9 @@ def test_single_precision_that_is_written_with_9_digits_is_sent_to_double_too():
 def test_a_known_mistake_differs_in_single_precision(bug, stage, hint):
     inputs, _ = case("start-here")
     results = port(inputs, bug, dtype=np.float32)
-    assert differing(inputs, results)[0] == stage
-    assert hint in findings(inputs, results)[stage].hint
+    for file in (results, with_a_double(results)):
+        assert differing(inputs, file)[0] == stage
+        assert hint in findings(inputs, file)[stage].hint
 
 
 def test_a_result_that_may_follow_from_an_unsure_one_is_unsure_in_single_precision():
