@@ -75,7 +75,7 @@ def _unexplained(findings: list[Finding]) -> int:
     A doubt costs a little too, since the result may pass in another convention.
     """
     causes = [finding._causes for finding in findings if not (finding.ok or finding.unsure)]
-    doubts = sum(finding.unsure and ROUNDED not in finding._causes for finding in findings)
+    doubts = sum(_hints.in_doubt(finding) for finding in findings)
     return doubts + sum({(): 4, (FACTOR,): 3, (PAIR,): 3}.get(cause, 2) for cause in causes)
 
 

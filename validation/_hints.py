@@ -23,6 +23,11 @@ IN_5 = " in (5)"  # ends a mistake in γ or ε that reaches a result only throug
 TOO_FEW_DIGITS = "(5) as printed keeps too few digits for this K; solve it by eigenvalues"
 
 
+def in_doubt(finding: Finding) -> bool:
+    """Whether a result is unsure, and not just written with few digits."""
+    return finding.unsure and ROUNDED not in finding._causes
+
+
 @dataclass(frozen=True)
 class Difference:
     """A result of the user's that is not ours, and all that is known about it."""
@@ -63,9 +68,8 @@ class Difference:
         return repeats
 
     def unsure(self, names: list[str]) -> list[str]:
-        """Those of these earlier results that are unsure, and not just written with few digits."""
-        unsure = [f for f in self.earlier.values() if f.name in names and f.unsure]
-        return [f.name for f in unsure if ROUNDED not in f._causes]
+        """Those of these earlier results that are in doubt."""
+        return [f.name for f in self.earlier.values() if f.name in names and in_doubt(f)]
 
     def wrong(self, names: list[str]) -> list[str]:
         """Those of these earlier results that were found to differ."""

@@ -1,10 +1,12 @@
-"""Many tests here run Algorithm 1 on the same reference case, so each problem is solved once."""
+"""Shared fixtures. Many tests run Algorithm 1 on the same case, so each problem is solved once."""
 
 import functools
+import json
 import pickle
 
 import pytest
 
+from validation.__main__ import main
 from validation._mistakes import Budget, Mistaken
 from validation._stages import Results
 
@@ -48,3 +50,16 @@ def solve_each_problem_once(monkeypatch):
     monkeypatch.setattr(Results, "errors", remembered(Results.errors))
     monkeypatch.setattr(Results, "w_final", remembered(Results.w_final))
     monkeypatch.setattr(Mistaken, "algorithm_1", remembered_with_mistakes(Mistaken.algorithm_1))
+
+
+@pytest.fixture
+def run(tmp_path, capsys):
+    """The command on a file with this content: its exit status, output and errors."""
+
+    def run(content, *flags):
+        path = tmp_path / "case.json"
+        content = json.dumps(content) if isinstance(content, dict) else content
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return main([str(path), *flags]), *capsys.readouterr()
+
+    return run

@@ -19,17 +19,6 @@ HERE = Path(__file__).parent
 TEXT = (HERE / "cases/gaussian.json").read_text()
 
 
-@pytest.fixture
-def run(tmp_path, capsys):
-    def run(content, *flags):
-        path = tmp_path / "case.json"
-        content = json.dumps(content) if isinstance(content, dict) else content
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return main([str(path), *flags]), *capsys.readouterr()
-
-    return run
-
-
 def changed(part, **changes):
     case = json.loads(TEXT)
     case[part] = {k: v for k, v in {**case[part], **changes}.items() if v is not ...}

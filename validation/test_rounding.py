@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 
 from validation import check
-from validation.__main__ import main
 from validation._stages import CLASSES, RUNS
 from validation.test_blame import port
 from validation.test_fairness import CASES, case, far_from_the_origin, findings
@@ -100,14 +99,13 @@ def test_a_gamma_that_is_one_percent_off_differs_at_6_decimals_and_is_unsure_in_
 
 
 @pytest.mark.parametrize("name", ["start-here", "gaussian", "only-noise", "two-clusters"])
-def test_a_port_in_single_precision_is_sent_to_double_and_passes_there(name, tmp_path, capsys):
+def test_a_port_in_single_precision_is_sent_to_double_and_passes_there(name, run):
     inputs, _ = case(name)
 
     def last_line(dtype):
         file = {"inputs": inputs, "results": port(inputs, dtype=dtype)}
-        (tmp_path / "mine.json").write_text(json.dumps(file, default=lambda value: value.tolist()))
-        status = main([str(tmp_path / "mine.json")])
-        return status, capsys.readouterr().out.splitlines()[-1]
+        status, output, _ = run(json.dumps(file, default=lambda value: value.tolist()))
+        return status, output.splitlines()[-1]
 
     status, line = last_line(np.float32)
     assert status == 1 and line.startswith("UNSURE") and "double precision" in line
