@@ -11,6 +11,7 @@ import pytest
 
 from test_kos import close
 from tests.examples import ROOT
+from tests.programs import program_or_skip
 
 
 def test_the_readme_and_the_package_state_the_floors_that_ci_runs():
@@ -61,3 +62,19 @@ def test_a_reader_that_leaves_early_ends_a_command_quietly(command, status):
     as_on_windows = ending("-c", FAILING_OUTPUT.format(errno.EINVAL))
     assert closed == as_on_windows == (status, b"")
     assert b"cannot write" in ending("-c", FAILING_OUTPUT.format(errno.ENOSPC))[1]
+
+
+def test_an_outside_program_is_skipped_only_if_it_is_missing_or_cannot_do_the_job(tmp_path):
+    def outcome(name, code):
+        try:
+            return program_or_skip(name, ["-c", code], "a newer one")
+        except pytest.skip.Exception as skipped:
+            return skipped.msg
+
+    broken = tmp_path / "broken.exe"
+    broken.write_text("no program")
+    broken.chmod(0o755)
+    assert outcome(sys.executable, "pass") == sys.executable
+    assert outcome(sys.executable, "import a_package_that_is_missing").endswith("a newer one")
+    assert outcome(str(broken), "pass").endswith("a newer one")
+    assert outcome(str(tmp_path / "missing"), "pass").endswith("not installed")

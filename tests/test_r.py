@@ -1,14 +1,11 @@
 """What "Calling it from R" says is true in a real R."""
 
-import os
 import re
-import shutil
 import subprocess
 import sys
 
-import pytest
-
 from tests.examples import ROOT
+from tests.programs import program_or_skip
 
 TRAPS = """
 refused <- function(call, words) {
@@ -38,20 +35,21 @@ if (requireNamespace("bit64", quietly = TRUE)) {
 """
 
 
-def rscript(*arguments):
-    environment = os.environ | {"RETICULATE_PYTHON": sys.executable}
-    return subprocess.run(
-        ["Rscript", *arguments], cwd=ROOT, env=environment, capture_output=True, text=True
+def test_the_recipe_finds_the_same_alpha_and_classifies_and_the_traps_are_real(
+    tmp_path, monkeypatch
+):
+    monkeypatch.setenv("RETICULATE_PYTHON", sys.executable)
+    rscript = program_or_skip(
+        "Rscript",
+        ["-e", "stopifnot(reticulate::py_numpy_available(TRUE))"],
+        "a reticulate that can use this Python and its numpy (1.39 or later for numpy 2)",
     )
-
-
-def test_the_recipe_finds_the_same_alpha_and_classifies_and_the_traps_are_real(tmp_path):
-    if not shutil.which("Rscript") or rscript("-e", "reticulate::import('numpy')").returncode:
-        pytest.skip("R with reticulate is not here, or cannot start this Python")
     page = (ROOT / "docs/validating.md").read_text(encoding="utf-8")
     (recipe,) = re.findall(r"```r\n(library\(reticulate\).*?)```", page, re.DOTALL)
     (tmp_path / "recipe.R").write_text(recipe + TRAPS, encoding="utf-8")
-    done = rscript(tmp_path / "recipe.R")
+    done = subprocess.run(
+        [rscript, tmp_path / "recipe.R"], cwd=ROOT, capture_output=True, text=True
+    )
     assert done.returncode == 0, done.stderr
     difference, kept, accuracy = done.stdout.replace("[1]", "").split()
     assert float(difference) < 1e-8 and kept == '"Ozone"' and float(accuracy) > 0.75

@@ -12,6 +12,7 @@ import numpy as np
 import pytest
 
 import kos
+from tests.programs import program_or_skip
 from validation import CaseError, _json, load
 from validation.__main__ import main
 
@@ -214,17 +215,16 @@ def test_running_out_of_memory_is_not_a_difference(run, monkeypatch, module, ste
     assert code == 2 and "not enough memory" in err
 
 
-@pytest.mark.parametrize(
-    "language, command, probe",
-    [("r", ["Rscript"], ["-e", "library(jsonlite)"]), ("octave", ["octave-cli"], ["--version"])],
-)
-def test_the_examples_in_the_manual_write_a_file_that_passes(language, command, probe, tmp_path):
-    if not shutil.which(command[0]) or subprocess.run(command + probe).returncode:
-        pytest.skip(f"{command[0]} is not installed")
+@pytest.mark.parametrize("language, name, probe, need", [
+    ("r", "Rscript", ["-e", "jsonlite::write_json"], "a jsonlite that has write_json"),
+    ("octave", "octave-cli", ["--eval", "jsonencode(1)"], "jsonencode (Octave 7 or later)"),
+], ids=["r", "octave"])  # fmt: skip
+def test_the_examples_in_the_manual_write_a_file_that_passes(language, name, probe, need, tmp_path):
+    program = program_or_skip(name, probe, need)
     page = (HERE.parent / "docs/validating.md").read_text(encoding="utf-8")
     (tmp_path / "example.m").write_text(page.split(f"```{language}\n")[1].split("```")[0])
     shutil.copytree(HERE / "cases", tmp_path / "validation/cases")
-    subprocess.run([*command, "example.m"], cwd=tmp_path, check=True)
+    subprocess.run([program, "example.m"], cwd=tmp_path, check=True)
     assert main([str(tmp_path / "mine.json")]) == 0
     assert list(load(tmp_path / "mine.json")["results"]) == ["theta", "K", "alpha"]
 
@@ -244,8 +244,10 @@ def test_the_recipe_for_python_writes_arrays_and_numpy_scalars(run):
     assert code == 0 and "PASS: 2 of 2" in out
 
 
-@pytest.mark.skipif(not shutil.which("node"), reason="node is not installed")
 def test_the_recipe_for_javascript_writes_a_typed_array_as_the_message_advises(run):
+    probe = ["-e", "const {a} = {a: Array.from(Float64Array.from([1]))}"]
+    node = program_or_skip("node", probe, "the JavaScript of 2015 (ES6)")
+
     def written(alpha):
         program = f"""
             const {{inputs, results}} = {TEXT};
@@ -253,7 +255,7 @@ def test_the_recipe_for_javascript_writes_a_typed_array_as_the_message_advises(r
             results.alpha = {alpha};
             console.log({stringify});
         """
-        return subprocess.check_output(["node"], input=program.encode())
+        return subprocess.check_output([node], input=program.encode())
 
     stringify, _, as_list = recipes("JavaScript")
     code, _, err = run(written("a"))
