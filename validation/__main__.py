@@ -84,7 +84,12 @@ def _print(reports: dict[Path, Report], unusable: int) -> None:
         verdict = f"{'INCOMPLETE' if unusable else 'PASS'}: {line}."
     else:
         line += f". Start with {first.name}" + (f" in {first_file}" if several else "")
-        verdict = f"UNSURE: {line}: {first.hint}." if first.unsure else f"FAIL: {line}."
+        if first.unsure:
+            verdict = f"UNSURE: {line}: {first.hint}."
+        elif first._known_mistake:
+            verdict = f"FAIL: {line}."
+        else:  # single precision cannot always be told from the numbers
+            verdict = f"FAIL: {line}. Also check that every array is in double precision."
     if reports or several:
         _say(verdict, sys.stdout)
 

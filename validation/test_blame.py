@@ -23,7 +23,7 @@ def port(inputs, bug="", sign=1, dtype=float):
     power = unless("w", w**2, w)
     ratio = dtype((n - first.sum()) / first.sum())
     theta = sign * np.array([ratio**0.5, -(ratio**-0.5)], dtype) * unless("theta", 1, 3)
-    y, eye = np.where(first, *theta), np.eye(n, dtype=dtype)
+    y, eye = np.where(first, *theta), np.eye(n, dtype=unless("eye in double", dtype, float))
     K, K_new = (np.exp(-((A[:, None] - X) ** 2) @ power / s2) for A in (X, X_new))
     if bug == "recycled":  # R's rowSums(Y * theta) runs θ down the columns of Y
         y = (np.c_[first, ~first] * np.resize(theta, (2, n)).T).sum(axis=1)

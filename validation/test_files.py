@@ -107,7 +107,7 @@ def test_files_and_folders_in_one_call_get_one_verdict_and_the_worst_status(tmp_
     (tmp_path / "bad.json").write_text(json.dumps(changed("results", objective=7)))
     assert verdict("good") == (0, "PASS: 28 of 28 results agree in 2 files.")
     status, line = verdict("good", "bad.json")
-    assert status == 1 and line.startswith("FAIL: 41 of 42") and line.endswith("bad.json.")
+    assert status == 1 and line.startswith("FAIL: 41 of 42") and "bad.json. " in line
     status, line = verdict("none.json", "good")
     assert status == 2 and line.startswith("INCOMPLETE") and "1 more cannot be used" in line
 
@@ -181,7 +181,7 @@ def test_the_verdict_starts_with_the_earliest_stage_of_any_file(tmp_path, capsys
     (tmp_path / "a.json").write_text(json.dumps(changed("results", objective=7)))
     (tmp_path / "b.json").write_text(json.dumps(changed("results", P=[7, 8, 9])))
     assert main([str(tmp_path)]) == 1
-    assert capsys.readouterr().out.endswith(f"Start with P in {tmp_path / 'b.json'}.\n")
+    assert f"Start with P in {tmp_path / 'b.json'}." in capsys.readouterr().out.splitlines()[-1]
 
 
 def test_a_wrong_class_prints_its_row_and_both_labels(run):

@@ -1,4 +1,9 @@
-"""Results with few digits, or in single precision: a right one is never blamed, a wrong one is."""
+"""Results with few digits, or in single precision.
+
+Right results that are rounded alike are not blamed. A known mistake still differs, but any other
+wrong result in single precision is only unsure. A right port that is not recognised as single can
+fail, and is then asked about its precision.
+"""
 
 import json
 
@@ -23,6 +28,11 @@ def single(results):
     return {name: np.float32(value).tolist() for name, value in results.items()}
 
 
+def shortest(results):
+    """Each number in single precision, with only the digits that identify it, as Rust writes it."""
+    return {name: np.float32(value).astype(str).astype(float) for name, value in results.items()}
+
+
 def with_a_double(results):
     """As when a port takes its last steps on one result in plain Python."""
     return results | {"objective": float(results["objective"]) + 1e-10}
@@ -30,6 +40,13 @@ def with_a_double(results):
 
 def closed_forms(results):
     return {name: results[name] for name in results if name not in [*RUNS, "sigma2_errors"]}
+
+
+def last_line(run, inputs, results):
+    """The command's exit status and its verdict."""
+    file = {"inputs": inputs, "results": results}
+    status, output, _ = run(json.dumps(file, default=lambda value: value.tolist()))
+    return status, output.splitlines()[-1]
 
 
 def differing(inputs, results):
@@ -101,16 +118,29 @@ def test_a_gamma_that_is_one_percent_off_differs_at_6_decimals_and_is_unsure_in_
 @pytest.mark.parametrize("name", ["start-here", "gaussian", "only-noise", "two-clusters"])
 def test_a_port_in_single_precision_is_sent_to_double_and_passes_there(name, run):
     inputs, _ = case(name)
-
-    def last_line(dtype):
-        file = {"inputs": inputs, "results": port(inputs, dtype=dtype)}
-        status, output, _ = run(json.dumps(file, default=lambda value: value.tolist()))
-        return status, output.splitlines()[-1]
-
-    status, line = last_line(np.float32)
+    status, line = last_line(run, inputs, port(inputs, dtype=np.float32))
     assert status == 1 and line.startswith("UNSURE") and "double precision" in line
-    status, line = last_line(np.float64)
+    status, line = last_line(run, inputs, port(inputs))
     assert status == 0 and line.startswith("PASS")
+
+
+def test_a_right_port_that_fails_for_its_precision_is_asked_about_it_and_passes_in_double(run):
+    inputs, _ = case("start-here")
+    partly_single = port(inputs, "eye in double", dtype=np.float32)
+    for results in (partly_single, shortest(port(inputs, dtype=np.float32))):
+        status, line = last_line(run, inputs, results)
+        assert status == 1 and line.startswith("FAIL") and "double precision" in line
+    assert last_line(run, inputs, port(inputs))[0] == 0
+
+
+@pytest.mark.parametrize("bug, later, asked", [
+    ("gamma", {}, False), ("gamma", {"lambda_max": 7}, False),
+    ("typo", {}, True), ("theta", {}, True),
+])  # fmt: skip
+def test_a_fail_asks_about_precision_unless_it_starts_with_a_known_mistake(bug, later, asked, run):
+    inputs, _ = case("start-here")
+    status, line = last_line(run, inputs, port(inputs, bug) | later)
+    assert status == 1 and line.startswith("FAIL") and ("double precision" in line) == asked
 
 
 @pytest.mark.parametrize("change", [lambda results: written(results, ".15g"), with_a_double])
@@ -125,6 +155,7 @@ def test_single_precision_that_is_written_with_9_digits_is_sent_to_double_too():
     inputs, _ = case("start-here")
     results = written(port(inputs, dtype=np.float32), ".9g")
     assert any("double precision" in f.hint for f in findings(inputs, results).values())
+    assert not {"CKC", "P", "T"} & set(differing(inputs, results))
 
 
 @pytest.mark.parametrize("bug, stage, hint", [
@@ -136,6 +167,12 @@ def test_a_known_mistake_differs_in_single_precision(bug, stage, hint):
     for file in (results, with_a_double(results)):
         assert differing(inputs, file)[0] == stage
         assert hint in findings(inputs, file)[stage].hint
+
+
+def test_a_constant_factor_differs_in_double_and_is_unsure_in_single_precision():
+    inputs, _ = case("start-here")
+    assert differing(inputs, port(inputs, "theta")) == ["theta"]
+    assert findings(inputs, port(inputs, "theta", dtype=np.float32))["theta"].unsure
 
 
 def test_a_result_that_may_follow_from_an_unsure_one_is_unsure_in_single_precision():
