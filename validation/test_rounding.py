@@ -153,7 +153,8 @@ def test_single_precision_is_told_even_if_not_every_number_is_exactly_a_float32(
 
 def test_single_precision_that_is_written_with_9_digits_is_sent_to_double_too():
     inputs, _ = case("start-here")
-    results = written(port(inputs, dtype=np.float32), ".9g")
+    all_single = single(port(inputs, dtype=np.float32))  # numpy 1 makes doubles of the scalars
+    results = written(all_single, ".9g")
     assert any("double precision" in f.hint for f in findings(inputs, results).values())
     assert not {"CKC", "P", "T"} & set(differing(inputs, results))
 
