@@ -18,6 +18,7 @@ from validation.__main__ import main
 
 HERE = Path(__file__).parent
 TEXT = (HERE / "cases/gaussian.json").read_text()
+ASKS_FOR_DOUBLE = "Also check that every array is in double precision."
 
 
 def changed(part, **changes):
@@ -107,7 +108,8 @@ def test_files_and_folders_in_one_call_get_one_verdict_and_the_worst_status(tmp_
     (tmp_path / "bad.json").write_text(json.dumps(changed("results", objective=7)))
     assert verdict("good") == (0, "PASS: 28 of 28 results agree in 2 files.")
     status, line = verdict("good", "bad.json")
-    assert status == 1 and line.startswith("FAIL: 41 of 42") and "bad.json. " in line
+    assert status == 1 and line.startswith("FAIL: 41 of 42")
+    assert line.endswith(f"bad.json. {ASKS_FOR_DOUBLE}")
     status, line = verdict("none.json", "good")
     assert status == 2 and line.startswith("INCOMPLETE") and "1 more cannot be used" in line
 
@@ -181,7 +183,8 @@ def test_the_verdict_starts_with_the_earliest_stage_of_any_file(tmp_path, capsys
     (tmp_path / "a.json").write_text(json.dumps(changed("results", objective=7)))
     (tmp_path / "b.json").write_text(json.dumps(changed("results", P=[7, 8, 9])))
     assert main([str(tmp_path)]) == 1
-    assert f"Start with P in {tmp_path / 'b.json'}." in capsys.readouterr().out.splitlines()[-1]
+    ending = f"Start with P in {tmp_path / 'b.json'}. {ASKS_FOR_DOUBLE}\n"
+    assert capsys.readouterr().out.endswith(ending)
 
 
 def test_a_wrong_class_prints_its_row_and_both_labels(run):
