@@ -28,7 +28,7 @@ INPUTS = [*"X y X_new w sigma2 degree c t gamma lam folds".split(), *DEFAULTS]
 
 def parse(case: Any) -> tuple[Inputs, dict[str, Array]]:
     """The inputs, and the user's results in the order of the stages."""
-    if isinstance(case, Mapping) and case.get("format", {}) != {}:
+    if isinstance(case, Mapping) and case.get("format") not in (None, {}):
         if (version := _json.number("format", case["format"])) != FORMAT:
             raise CaseError(
                 f"it has format {version:g}, and this kos reads format {FORMAT}; update kos"
@@ -39,7 +39,15 @@ def parse(case: Any) -> tuple[Inputs, dict[str, Array]]:
     given = {} if empty else _known_keys("results", case["results"], STAGES)
     if not given:
         raise CaseError(f"it has no results; give at least one of {', '.join(STAGES)}")
-    inputs = _inputs(_known_keys("inputs", case["inputs"], INPUTS), given)
+    raw = _known_keys("inputs", case["inputs"], INPUTS)
+    raw = {key: value for key, value in raw.items() if value is not None}
+    nulls = [name for name in given if given[name] is None]
+    inputs = _inputs(raw, [name for name in given if name not in nulls])
+    for name in nulls:  # each may be a NaN or infinity, so it is judged or refused, never dropped
+        try:  # to judge it, the result must be one number, and its own inputs must be there
+            _result(name, None, _inputs(raw, [name]))
+        except CaseError:
+            raise CaseError(f"{name} is null; leave out the results that you do not give") from None
     return inputs, {name: _result(name, given[name], inputs) for name in STAGES if name in given}
 
 

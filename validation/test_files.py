@@ -15,6 +15,8 @@ import kos
 from tests.programs import program_or_skip
 from validation import CaseError, _json, load
 from validation.__main__ import main
+from validation._read import INPUTS
+from validation._stages import STAGES
 
 HERE = Path(__file__).parent
 TEXT = (HERE / "cases/gaussian.json").read_text()
@@ -95,6 +97,38 @@ def test_data_frames_an_indicator_matrix_and_nulls_as_r_writes_them(run):
     )
     case["results"]["w_tuned"] = case["format"] = {}
     assert run(case) == run(TEXT)
+
+
+@pytest.mark.parametrize("path", sorted(HERE.glob("cases/*.json")), ids=lambda path: path.stem)
+def test_a_case_passes_as_before_with_null_for_every_unused_input(run, path):
+    case = load(path)
+    inputs = dict.fromkeys(INPUTS) | case["inputs"]
+    assert None in inputs.values()
+    with_nulls = run(case | {"inputs": inputs, "format": None, "comment": None})
+    assert with_nulls == run(case) and with_nulls[0] == 0
+
+
+@pytest.mark.parametrize("name", [name for name in STAGES if name != "stabilization_gamma"])
+@pytest.mark.parametrize("inputs_left_out", [[], ["folds", "X_new", "w", "sigma2", "gamma", "lam"]])
+def test_a_null_result_fails_as_nan_or_is_refused_by_name(run, name, inputs_left_out):
+    case = load(HERE / "cases/new-rows.json")
+    case["inputs"] |= dict.fromkeys(inputs_left_out)
+    case["results"] = {key: case["results"][key] for key in ("X_scaled", "sigma2_candidates")}
+    code, out, err = run(case | {"results": case["results"] | {name: None}})
+    one_number = ["objective", "lambda_max", "sigma2_tuned", "gamma_tuned", "lambda_tuned"]
+    if name in one_number and not inputs_left_out:
+        assert code == 1 and f"Start with {name}." in out and "NaN" in out
+    else:
+        assert code == 2 and f"{name} is null; leave out" in err
+    case["results"].pop(name, None)
+    assert run(case)[0] == 0
+
+
+def test_null_for_an_array_of_one_entry_is_a_nan_as_octave_writes_it(run):
+    case = changed("inputs", X_new=json.loads(TEXT)["inputs"]["X_new"][0])
+    for name in ("P", "classes_lda"):
+        as_list = run(case | {"results": {name: [None]}})
+        assert run(case | {"results": {name: None}}) == as_list and as_list[0] == 1
 
 
 def test_files_and_folders_in_one_call_get_one_verdict_and_the_worst_status(tmp_path, capsys):
@@ -315,6 +349,11 @@ UNUSABLE = [
     (changed("inputs", X=[{"a": 1}, {"a": 1, "b": 2}]), "X row 2 has an extra column"),
     (changed("inputs", X=[{"a": 1}, [1]]), "X row 2 is not a record"),
     (changed("inputs", gamma={}), "'gamma' is missing"),
+    (changed("inputs", gamma=None), "'gamma' is missing from inputs"),
+    (changed("inputs", gama=None), "did you mean 'gamma'"),
+    (changed("inputs", eps=[None]), "eps entry 1 is missing"),
+    (changed("results", objective=None, alpha=[1, 2, 3]), "alpha has shape (3,)"),
+    ({**changed("inputs", w=None), "results": {"stabilization_gamma": None}}, "gamma is null"),
     ({**json.loads(TEXT), "results": {"P": {}}}, "it has no results"),
     (changed("results", w_tuned=[1, 1, 1]), "'folds' is missing"),
     (changed("inputs", folds=[1, 2.5] * 5), "folds entry 2 is 2.5"),
