@@ -133,13 +133,14 @@ def test_a_right_port_that_fails_for_its_precision_is_asked_about_it_and_passes_
     assert last_line(run, inputs, port(inputs))[0] == 0
 
 
-@pytest.mark.parametrize("bug, later, asked", [
+@pytest.mark.parametrize("bug, other, asked", [
     ("gamma", {}, False), ("gamma", {"lambda_max": 7}, False),
     ("typo", {}, True), ("theta", {}, True),
+    ("t", {}, False), ("t", {"objective": 7}, True),  # the objective comes before that mistake
 ])  # fmt: skip
-def test_a_fail_asks_about_precision_unless_it_starts_with_a_known_mistake(bug, later, asked, run):
+def test_a_fail_asks_about_precision_unless_it_starts_with_a_known_mistake(bug, other, asked, run):
     inputs, _ = case("start-here")
-    status, line = last_line(run, inputs, port(inputs, bug) | later)
+    status, line = last_line(run, inputs, port(inputs, bug) | other)
     assert status == 1 and line.startswith("FAIL") and ("double precision" in line) == asked
 
 
