@@ -67,8 +67,8 @@ SAMPLES = 100
 TOO_MANY = 8  # at the promised rate of 1 in 40, the chance that so many pass is 0.4%
 
 
-def accepted_subjects(seed, shift):
-    """40 subjects have 10 near copies each, but the first is a baseline, which has no shift.
+def accepted_subjects(seed, shift, baseline=False):
+    """40 subjects have 10 near copies each. With a baseline, the first of them has no shift.
 
     Test the last 20 subjects on all rows, on a random row of each, and on the first of each.
     """
@@ -76,7 +76,8 @@ def accepted_subjects(seed, shift):
     subject = np.arange(400) // 10
     X = rng.normal(size=(40, 5))[subject] + 0.1 * rng.normal(size=(400, 5))
     y = subject % 2 == 0
-    X[:, 0] += shift * y * (np.arange(400) % 10 > 0)
+    shifted = y & (np.arange(400) % 10 > 0) if baseline else y
+    X[:, 0] += shift * shifted
     folds = eval(BY_SUBJECT, {"np": np, "subject": subject[:200]})
     fit = SparseKOS(sparse=False).fit(X[:200], y[:200], folds=folds)
     first = np.arange(200, 400, 10)
@@ -85,12 +86,20 @@ def accepted_subjects(seed, shift):
 
 
 def test_noise_passes_too_often_on_all_rows_of_the_subjects_but_not_on_one_of_each():
-    all_rows, random, _ = np.sum([accepted_subjects(seed, 0) for seed in range(SAMPLES)], axis=0)
-    assert random < TOO_MANY <= all_rows
+    verdicts = [accepted_subjects(seed, 0) for seed in range(SAMPLES)]
+    all_rows, random, first = np.sum(verdicts, axis=0)
+    assert max(random, first) < TOO_MANY <= all_rows
+
+
+def test_a_signal_passes_on_one_row_of_each_subject():
+    for seed in range(5):
+        _, random, first = accepted_subjects(seed, 3)
+        assert random and first
 
 
 def test_a_signal_passes_on_a_random_row_of_each_subject_but_not_on_the_baseline():
-    _, random, first = np.sum([accepted_subjects(seed, 3) for seed in range(SAMPLES)], axis=0)
+    verdicts = [accepted_subjects(seed, 3, baseline=True) for seed in range(SAMPLES)]
+    _, random, first = np.sum(verdicts, axis=0)
     assert first < TOO_MANY and random > SAMPLES / 2
 
 
