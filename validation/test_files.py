@@ -17,6 +17,7 @@ from validation import CaseError, _json, load
 from validation.__main__ import main
 from validation._read import INPUTS
 from validation._stages import STAGES
+from validation.test_cases import each_case
 
 HERE = Path(__file__).parent
 TEXT = (HERE / "cases/gaussian.json").read_text()
@@ -99,7 +100,7 @@ def test_data_frames_an_indicator_matrix_and_nulls_as_r_writes_them(run):
     assert run(case) == run(TEXT)
 
 
-@pytest.mark.parametrize("path", sorted(HERE.glob("cases/*.json")), ids=lambda path: path.stem)
+@each_case
 def test_a_case_passes_as_before_with_null_for_every_unused_input(run, path):
     case = load(path)
     inputs = dict.fromkeys(INPUTS) | case["inputs"]
