@@ -24,7 +24,7 @@ def record(folder):
 
 
 def test_each_release_is_recorded():
-    assert {folder.name for folder in FOLDERS} == {f"0.{minor}.0" for minor in range(1, 12)}
+    assert {folder.name for folder in FOLDERS} == {f"0.{minor}.0" for minor in range(1, 13)}
 
 
 @each_release
