@@ -11,7 +11,8 @@ take lists and refuse bad input. If they refuse an edit of yours, delete the fil
 
 Part 1 runs without the rest. Copy any function as it is, with what it names and the imports
 below, and give it numpy arrays. Or edit it in place: the table "For editors", after section 6,
-says what must change with it. MIT licence.
+says what must change with it. Part 1 never standardises the features, so do that first: give each
+column mean 0 and variance 1 on the training rows, and scale new rows alike. MIT licence.
 
     X        (n, p)  features, a row per sample     w      (p,)    feature weights
     Y        (n, 2)  class indicators               alpha  (n,)    coefficients of f
@@ -909,7 +910,8 @@ class SparseKOS:
                   does not say so, but its Table 2 needs it. One wild value then squeezes the
                   rest of its column together: scale such data robustly, and pass False.
     rule          "lda"†, or "centroid" for section 2.4 as printed. See `log_odds`.
-    random_state  A seed or generator for the folds.
+    random_state  A seed or generator for the folds. It does nothing if `fit` is given `folds`.
+                  None gives fresh folds whatever `np.random.seed` says, unlike in scikit-learn.
     verbose       Show progress on standard error.
     max_iter      The cap on the steps of Algorithm 1 in the final fit.
     retune        True†: if the fit removes some features but not all, tune and fit once more

@@ -173,6 +173,23 @@ def test_the_users_folds_replace_the_random_ones_in_both_searches():
     close(np.c_[fit.cv_errors_, fit.cv_weights_], np.c_[errors, weights], 0)
 
 
+def test_random_state_does_nothing_when_folds_are_given():
+    def weights(seed, folds):
+        return SparseKOS(random_state=seed, **QUICK).fit(X, y, folds).cv_weights_
+
+    folds = np.arange(len(y)) % 5
+    assert np.array_equal(weights(0, folds), weights(1, folds))
+    assert not np.array_equal(weights(0, None), weights(1, None))
+
+
+def test_no_random_state_gives_fresh_folds_whatever_numpys_seed():
+    def weights():
+        np.random.seed(0)
+        return SparseKOS(lam="log", random_state=None).fit(X, y).cv_weights_
+
+    assert not np.array_equal(weights(), weights())
+
+
 def test_fold_minus_1_is_held_out_like_any_other():
     folds = np.arange(len(y)) % 3
     from_minus_1, from_0 = (SparseKOS(**QUICK).fit(X, y, each) for each in (folds - 1, folds))
