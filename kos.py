@@ -34,6 +34,7 @@ import math
 import numbers
 import operator
 import re
+import reprlib
 import sys
 import threading
 import warnings
@@ -1468,9 +1469,11 @@ def _check_meaning(function: str, given: dict[str, Any]) -> None:
         case "indicator_matrix", {"y": y} if len(classes := np.unique(y).tolist()) != 2:
             if len(classes) < 2:
                 raise ValueError(f"y has {len(classes)} class, {classes}; two classes are needed")
-            cause = f"y has {len(classes)} classes. Only binary classification is supported"
-            advice = "use scikit-learn's OneVsRestClassifier; a continuous y needs a regressor"
-            raise ValueError(f"{cause}. For more classes {advice}.")
+            raise ValueError(
+                f"y has {len(classes)} classes, {reprlib.repr(classes)}. Only binary "
+                "classification is supported. Correct any mistyped label. For more classes use "
+                "scikit-learn's OneVsRestClassifier; a continuous y needs a regressor."
+            )
         case "rkhs_norm" | "constrained_minimizer", {"K": _} if _has_negative_square(**given):
             raise ValueError("K is not positive semi-definite, so f has no norm")
         case "stabilization_gamma", {"K": K} if len(K) < 3:

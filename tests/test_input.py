@@ -294,6 +294,27 @@ def test_bad_y_is_refused(bad, message):
         SparseKOS().fit(X, bad)
 
 
+@pytest.mark.parametrize("labels, stray", [
+    (["ill", "well"], "ill "), (["Yes", "No"], "yes"), (["ill", "well"], "ill\xa0"), ([0, 1], 11),
+])  # fmt: skip
+def test_a_stray_label_is_listed_beside_the_others_and_correcting_it_gives_a_fit(labels, stray):
+    typed = [labels[label - 1] for label in y]
+    with pytest.raises(ValueError, match="y has 3 classes") as refusal:
+        SparseKOS().fit(X, [stray, *typed[1:]])
+    assert all(repr(label) in str(refusal.value) for label in [*labels, stray])
+    assert SparseKOS(**QUICK).fit(X, typed).score(X, typed) > 0.9
+
+
+@pytest.mark.parametrize("labels, shown", [
+    (np.random.default_rng(0).normal(size=1000), "1000 classes"),
+    (["ill" * 500, "well" * 500, "ill" * 500 + " "], "ill '"),
+], ids=["continuous", "long"])  # fmt: skip
+def test_the_list_of_labels_is_short_and_shows_how_a_long_one_ends(labels, shown):
+    with pytest.raises(ValueError, match="Only binary .* continuous") as refusal:
+        kos.indicator_matrix(labels)
+    assert shown in str(refusal.value) and len(str(refusal.value)) < 350
+
+
 @pytest.mark.parametrize("name, values, allowed", [
     ("gamma", [0, -1, "auto", None, math.inf, [1]], "'stabilization', 'gcv', 'cv' or a number > 0"),
     ("lam", [-1, "auto", [], [1, -1], math.nan, None, [[1]]], "'log', 'cv', a number >= 0"),
