@@ -2,6 +2,7 @@
 
 import difflib
 import math
+import reprlib
 from collections.abc import Collection, Mapping
 from typing import Any
 
@@ -47,6 +48,8 @@ def parse(case: Any) -> tuple[Inputs, dict[str, Array]]:
         try:  # to judge it, the result must be one number, and its own inputs must be there
             _result(name, None, _inputs(raw, [name]))
         except CaseError:
+            if name == "stabilization_gamma":  # its null may be a right infinity: name the input
+                raise
             raise CaseError(f"{name} is null; leave out the results that you do not give") from None
     return inputs, {name: _result(name, given[name], inputs) for name in STAGES if name in given}
 
@@ -156,9 +159,11 @@ def _classes(value: Any) -> tuple[Array, tuple[Any, ...]]:
             raise CaseError(f"y entry {entry} is a missing or unusable label, {label!r:.40}")
         if isinstance(label, str) != isinstance(labels[0], str):
             raise CaseError(f"y mixes text and numbers, at entries 1 and {entry}")
-    if (count := len(set(labels))) != 2:
-        raise CaseError(f"y has {count} class{'es' * (count != 1)}; two are needed")
-    first, second = sorted(set(labels))
+    classes = list(dict.fromkeys(labels))
+    if (count := len(classes)) != 2:
+        cause = f"y has {count} class{'es' * (count != 1)}, {reprlib.repr(classes)}"
+        raise CaseError(f"{cause}; two are needed")
+    first, second = sorted(classes)
     return kos.indicator_matrix([label != first for label in labels]), (first, second)
 
 
@@ -186,10 +191,11 @@ def _class_numbers(name: str, found: Any, inputs: Inputs) -> Array:
     """1 or 2 for each label, and NaN for null. R writes the level 2 of a factor as "2"."""
     numbers = np.full(len(found), np.nan)
     for entry, item in enumerate(found):
+        if item is None:  # even if a label is the text "None"
+            continue
         same = [item == label or str(item) == str(label) for label in inputs.labels]
-        if any(same):
-            numbers[entry] = 1 + same.index(True)
-        elif item is not None:
+        if not any(same):
             labels = f"one of the labels of y, {list(inputs.labels)!r:.60}"
             raise CaseError(f"{name} entry {entry + 1} is {item!r:.40}, not {labels}")
+        numbers[entry] = 1 + same.index(True)
     return numbers

@@ -15,8 +15,8 @@ import kos
 from tests.programs import program_or_skip
 from validation import CaseError, _json, load
 from validation.__main__ import main
-from validation._read import INPUTS
-from validation._stages import STAGES
+from validation._read import DEFAULTS, INPUTS
+from validation._stages import CLASSES, STAGES
 from validation.test_cases import each_case
 
 HERE = Path(__file__).parent
@@ -130,6 +130,57 @@ def test_null_for_an_array_of_one_entry_is_a_nan_as_octave_writes_it(run):
     for name in ("P", "classes_lda"):
         as_list = run(case | {"results": {name: [None]}})
         assert run(case | {"results": {name: None}}) == as_list and as_list[0] == 1
+
+
+@pytest.mark.parametrize("name", CLASSES)
+def test_a_null_class_fails_even_beside_the_label_none(run, name):
+    def outcome(labels, null):
+        case = load(HERE / "cases/new-rows.json")
+        case["inputs"]["y"] = [labels[label - 1] for label in case["inputs"]["y"]]
+        classes = [labels[label - 1] for label in case["results"][name]]
+        if null:
+            classes[classes.index(labels[0])] = None
+        return run(case | {"results": {name: classes}})
+
+    assert outcome(["None", "Severe"], null=False)[0] == 0
+    code, out, _ = outcome(["None", "Severe"], null=True)
+    assert code == 1 and out.replace("None", "Mild") == outcome(["Mild", "Severe"], null=True)[1]
+
+
+@pytest.mark.parametrize("key", ["gamma", "w", "lam", "sigma2"])
+@pytest.mark.parametrize("others", [{}, {"sigma2_candidates": [1] * 5}], ids=["alone", "not alone"])
+def test_an_infinite_gamma_written_as_null_is_not_blamed_for_a_missing_input(run, key, others):
+    case = changed("inputs", sigma2=1e-4) | {"results": {"stabilization_gamma": None}}
+    assert run(case)[0] == 0
+    del case["inputs"][key]
+    case["results"] |= others
+    code, _, err = run(case)
+    assert code == 2 and f"the key {key!r} is missing from inputs" in err
+
+
+@pytest.mark.parametrize("gamma, status", [
+    (0, 0), (7, 0), ("Inf", 0), (None, 0), ("NaN", 1), (-1, 1),
+])  # fmt: skip
+def test_where_ckc_is_zero_any_gamma_passes_and_so_does_null(run, gamma, status):
+    case = load(HERE / "cases/no-weights.json")
+    assert run(case | {"results": {"stabilization_gamma": gamma}})[0] == status
+
+
+@pytest.mark.parametrize("name, needed", [
+    ("theta", "X y w sigma2 gamma lam"),
+    ("P", "X y w sigma2 gamma lam X_new"),
+    ("sigma2_candidates", "X y"),
+    ("sigma2_errors", "X y folds"),
+    ("classes_tuned", "X y folds X_new"),
+])  # fmt: skip
+def test_the_inputs_that_the_manual_requires_are_needed_and_enough(run, name, needed):
+    case = load(HERE / "cases/new-rows.json")
+    inputs, results = case["inputs"], {name: case["results"][name]}
+    enough = {key: inputs[key] for key in inputs if key in [*needed.split(), *DEFAULTS]}
+    assert run({"inputs": enough, "results": results})[0] == 0
+    for key in needed.split():
+        code, _, err = run({"inputs": enough | {key: None}, "results": results})
+        assert code == 2 and f"{key!r} is missing" in err
 
 
 def test_files_and_folders_in_one_call_get_one_verdict_and_the_worst_status(tmp_path, capsys):
@@ -295,10 +346,12 @@ def test_the_recipe_for_javascript_writes_a_typed_array_as_the_message_advises(r
         """
         return subprocess.check_output([node], input=program.encode())
 
-    stringify, _, as_list = recipes("JavaScript")
+    stringify, _, as_list, *_ = recipes("JavaScript")
     code, _, err = run(written("a"))
     assert code == 2 and "Array.from" in err
     assert run(written(as_list)) == run(TEXT)
+    code, out, _ = run(written("results.alhpa"))  # a mistyped result is dropped, and goes unchecked
+    assert code == 0 and "PASS: 13 of 13" in out
 
 
 def typed_array(values):
@@ -329,6 +382,7 @@ UNUSABLE = [
     (TEXT.replace('"gamma": 0.1', '"gamma": 0.1, "gamma": 1'), "'gamma' appears twice"),
     (TEXT.replace('"gamma": 0.1', '"gamma": ' + "9" * 400), "too large"),
     (TEXT.replace('"format": 1', '"format": 2, "new": 0'), "format 2"),
+    (TEXT.replace('"format": 1', '"format": 0'), "format 0"),
     ({**json.loads(TEXT), "results": {}}, "no results"),
     (changed("results", Alpha=[1]), "did you mean 'alpha'"),
     (changed("results", alpha=[1, 2]), "alpha has shape (2,), but (10,) is needed"),
@@ -341,7 +395,9 @@ UNUSABLE = [
     (changed("inputs", X=np.ones((3, 10)).tolist()), "transposed"),
     (changed("inputs", w=[1, None, 1]), "w entry 2 is missing"),
     (changed("inputs", w=[1, -(2**31), 1]), "w has R's NA, -2147483648, at row 2"),
-    (changed("inputs", y=[1] * 10), "y has 1 class"),
+    (changed("inputs", y=[1] * 10), "y has 1 class, [1]"),
+    (changed("inputs", y=["ill", "well"] * 4 + ["ill ", "well"]), "['ill', 'well', 'ill ']"),
+    (changed("inputs", y=list(range(10))), "10 classes, [0, 1, 2, 3, 4, 5, ...]"),
     (changed("inputs", y=[{}] * 10), "unusable label"),
     (changed("inputs", y=[1, None] * 5), "y entry 2 is a missing"),
     (changed("inputs", y=[1, "a"] * 5), "at entries 1 and 2"),
@@ -354,13 +410,15 @@ UNUSABLE = [
     (changed("inputs", gama=None), "did you mean 'gamma'"),
     (changed("inputs", eps=[None]), "eps entry 1 is missing"),
     (changed("results", objective=None, alpha=[1, 2, 3]), "alpha has shape (3,)"),
-    ({**changed("inputs", w=None), "results": {"stabilization_gamma": None}}, "gamma is null"),
+    (changed("results", objective=None, lambda_tuned=None), "lambda_tuned is null"),
     ({**json.loads(TEXT), "results": {"P": {}}}, "it has no results"),
     (changed("results", w_tuned=[1, 1, 1]), "'folds' is missing"),
     (changed("inputs", folds=[1, 2.5] * 5), "folds entry 2 is 2.5"),
     (changed("inputs", folds=[1] * 10), "fold 1 holds a whole class"),
     (changed("inputs", rule="bayes"), "rule must be one of lda, centroid"),
     (changed("results", classes_lda=[1, 0, 1]), "entry 2 is 0, not one of the labels of y"),
+    (changed("results", classes_lda=[1, "NA", 1]), "entry 2 is 'NA', not one of the labels"),
+    (changed("results", classes_lda=[1, "NaN", 1]), "entry 2 is 'NaN', not one of the labels"),
     (changed("inputs", X=[[1, 2, 3]] * 100_001), "over 100,000 rows"),
     (changed("inputs", X=list(range(1001))), "X has 1,001 rows or columns"),
     (changed("inputs", y=[1, 2] * 501), "the limit is 1,000"),
