@@ -11,8 +11,10 @@ take lists and refuse bad input. If they refuse an edit of yours, delete the fil
 
 Part 1 runs without the rest. Copy any function as it is, with what it names and the imports
 below, and give it numpy arrays. Or edit it in place: the table "For editors", after section 6,
-says what must change with it. Part 1 never standardises the features, so do that first: give each
-column mean 0 and variance 1 on the training rows, and scale new rows alike. MIT licence.
+says what must change with it. MIT licence.
+
+Part 1 never standardises the features, so do that first. Give each column that varies mean 0 and
+variance 1 on the training rows, and scale new rows by the same mean and deviation.
 
     X        (n, p)  features, a row per sample     w      (p,)    feature weights
     Y        (n, 2)  class indicators               alpha  (n,)    coefficients of f

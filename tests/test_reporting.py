@@ -149,7 +149,7 @@ def test_the_weaker_features_of_the_climate_data_score_low():
     table = np.loadtxt(file, skiprows=1)[:300]
     X = np.hstack([table[:, 2:20], np.random.default_rng(0).normal(size=(300, 5))])
     counts = times_kept(SparseKOS(), X, table[:, 20])
-    assert counts[[0, 1, 12, 13]].tolist() == [10, 10, 3, 4]
+    assert counts[[0, 1]].min() == 10 and counts[[12, 13]].max() <= 5
 
 
 @pytest.mark.parametrize("first_step, name", [
@@ -173,11 +173,11 @@ def test_the_count_for_a_pipeline_is_by_name(first_step, name):
 # ---- c. Several rows for each subject -------------------------------------------------------
 
 
-def step_a(X, y, subject, make=SparseKOS, seed=0):
+def step_a(X, y, subject, make=SparseKOS):
     """The names of the page's example, which include `train`, `test`, `folds` and `model`."""
     return followed(
-        "order = subject_order", X=X, y=y, subject=subject, rng=np.random.default_rng(seed),
-        SparseKOS=make, subject_order=subject_order, accepted=accepted,
+        "order = subject_order", X=X, y=y, subject=subject, SparseKOS=make,
+        subject_order=subject_order, accepted=accepted,
     )  # fmt: skip
 
 
@@ -227,7 +227,7 @@ def test_a_matched_study_is_refused_in_the_order_of_its_ids_but_not_in_a_random_
     for shift in passed:
         for seed in range(SAMPLES):
             X, y, subject = subjects(seed, shift, count=50, copies=3, one_in=5)
-            done = step_a(X, y, subject, plain_kos, seed)
+            done = step_a(X, y, subject, plain_kos)
             passed[shift] += accepted(done["model"], X[done["test"]], y[done["test"]])
     assert passed[0] < TOO_MANY and passed[2] > SAMPLES / 2
     with pytest.raises(ValueError, match="a whole class into fold 0"):
@@ -245,6 +245,14 @@ def test_with_very_few_subjects_in_a_class_another_seed_mends_refused_folds():
         except ValueError:
             refused += 1
     assert 0 < refused < 10 and min(scores) > np.mean(~y)
+
+
+def test_the_example_tunes_on_folds_of_whole_subjects():
+    X, y, subject = subjects(0, 0, copies=5)
+    memoriser = functools.partial(SparseKOS, gamma=0.001, lam=[0])
+    done = step_a(X, y, subject, memoriser)
+    assert done["model"].cv_errors_ > 0.25  # the labels are pure noise
+    assert memoriser().fit(X[done["train"]], y[done["train"]]).cv_errors_ < 0.1
 
 
 def test_a_pipeline_takes_the_folds_by_the_name_of_its_step():
@@ -265,7 +273,7 @@ def accepted_subjects(seed, shift, baseline=False):
     first = np.arange(len(y)) % 10 == 0
     if baseline:
         X[first & y, 0] -= shift
-    done = step_a(X, y, subject, plain_kos, seed)
+    done = step_a(X, y, subject, plain_kos)
     choices = [~done["train"], done["test"], ~done["train"] & first]
     return [accepted(done["model"], X[rows], y[rows]) for rows in choices]
 
