@@ -187,7 +187,8 @@ def test_no_random_state_gives_fresh_folds_whatever_numpys_seed():
         np.random.seed(0)
         return SparseKOS(lam="log", random_state=None).fit(X, y).cv_weights_
 
-    assert not np.array_equal(weights(), weights())
+    first = weights()
+    assert any(not np.array_equal(weights(), first) for _ in range(10))  # two can agree by chance
 
 
 def test_fold_minus_1_is_held_out_like_any_other():
