@@ -42,14 +42,14 @@ def parse(case: Any) -> tuple[Inputs, dict[str, Array]]:
         raise CaseError(f"it has no results; give at least one of {', '.join(STAGES)}")
     raw = _known_keys("inputs", case["inputs"], INPUTS)
     raw = {key: value for key, value in raw.items() if value is not None}
+    if _json.single("stabilization_gamma", given.get("stabilization_gamma", 0)) is None:
+        given["stabilization_gamma"] = math.inf  # Octave and JavaScript write infinity as null
     nulls = [name for name in given if given[name] is None]
     inputs = _inputs(raw, [name for name in given if name not in nulls])
-    for name in nulls:  # each may be a NaN or infinity, so it is judged or refused, never dropped
+    for name in nulls:  # each may be a NaN, so it is judged or refused, never dropped
         try:  # to judge it, the result must be one number, and its own inputs must be there
             _result(name, None, _inputs(raw, [name]))
         except CaseError:
-            if name == "stabilization_gamma":  # its null may be a right infinity: name the input
-                raise
             raise CaseError(f"{name} is null; leave out the results that you do not give") from None
     return inputs, {name: _result(name, given[name], inputs) for name in STAGES if name in given}
 
@@ -182,8 +182,6 @@ def _result(name: str, value: Any, inputs: Inputs) -> Array:
     shape = tuple(sizes[axis] if isinstance(axis, str) else axis for axis in STAGES[name].shape)
     if name in CLASSES:
         return _class_numbers(name, _json.shaped(name, _json.nested(name, value), shape), inputs)
-    if name == "stabilization_gamma" and _json.single(name, value) is None:
-        value = math.inf  # Octave and JavaScript write infinity as null
     return _json.shaped(name, _json.numbers(name, value), shape, or_transposed=name == "T")
 
 
