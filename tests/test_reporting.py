@@ -8,6 +8,7 @@ import pytest
 
 import kos
 from kos import SparseKOS
+from studies import data
 from tests import manual
 from tests.examples import QUICK, ROOT, X, y
 from tests.manual import accepted, followed, kept_names, subject_order, times_kept
@@ -146,9 +147,9 @@ def test_the_weaker_features_of_the_climate_data_score_low():
     file = ROOT.parent / "shared/data/pop_failures.dat"
     if not file.exists():
         pytest.skip("the climate data is not here")
-    table = np.loadtxt(file, skiprows=1)[:300]
-    X = np.hstack([table[:, 2:20], np.random.default_rng(0).normal(size=(300, 5))])
-    counts = times_kept(SparseKOS(), X, table[:, 20])
+    X, y = data.read("climate", file)
+    X = np.hstack([X[:300], np.random.default_rng(0).normal(size=(300, 5))])
+    counts = times_kept(SparseKOS(), X, y[:300])
     assert counts[[0, 1]].min() == 10 and counts[[12, 13]].max() <= 5
 
 
