@@ -942,11 +942,12 @@ class SparseKOS:
     max_iter: int = 200
     retune: bool = False
 
-    def fit(self, X: ArrayLike, y: ArrayLike, folds: ArrayLike | None = None) -> "SparseKOS":
+    def fit(self, X: ArrayLike, y: ArrayLike, *, folds: ArrayLike | None = None) -> "SparseKOS":
         """Choose σ², γ and λ, then run Algorithm 1 on all rows. A failure changes nothing.
 
         `folds`, a fold number for each row, replaces the random folds. Use it to keep related
         rows together. Fold -1 is held out like any other, unlike in `PredefinedSplit`.
+        There are no sample weights: every row counts the same.
         """
         _check_options(self, SparseKOS)
         X, labels, columns = _check_training(X, y, self.sparse, MAX_SIZE)
@@ -1090,7 +1091,8 @@ class SparseKOS:
         vars(self).update(vars(new))
         self.classes_, self.n_features_in_ = labels[Y.argmax(axis=0)], X.shape[1]
         self.feature_importances_ = np.abs(self.weights_)
-        self._X, self._Y, self._rule, self._columns = X, Y, self.rule, columns
+        self._X = np.where(self.weights_ != 0, X, 0.0)  # so that no pickle holds a dropped column
+        self._Y, self._rule, self._columns = Y, self.rule, columns
         vars(self).pop("feature_names_in_", None)
         if columns is not None and all(isinstance(name, str) for name in columns):
             self.feature_names_in_ = np.array(columns, dtype=object)
@@ -1102,6 +1104,7 @@ class SparseKOS:
     # scikit-learn's conventions. A reader can stop here.
 
     _estimator_type = "classifier"  # scikit-learn before 1.6 reads this in place of the tags
+    penalty = "l1"  # as in (12). `SelectFromModel` then cuts at 1e-5, not at the mean weight
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
         """The constructor's arguments and no more, so that SparseKOS(**params) works."""
@@ -1471,10 +1474,12 @@ def _check_meaning(function: str, given: dict[str, Any]) -> None:
         case "indicator_matrix", {"y": y} if len(classes := np.unique(y).tolist()) != 2:
             if len(classes) < 2:
                 raise ValueError(f"y has {len(classes)} class, {classes}; two classes are needed")
+            short = reprlib.Repr()
+            short.maxstring = short.maxother = 82  # a label of 80 characters, and its quotes
             raise ValueError(
-                f"y has {len(classes)} classes, {reprlib.repr(classes)}. Only binary "
+                f"y has {len(classes)} classes, {short.repr(classes)}. Only binary "
                 "classification is supported. Correct any mistyped label. For more classes use "
-                "scikit-learn's OneVsRestClassifier; a continuous y needs a regressor."
+                "scikit-learn's OneVsOneClassifier; a continuous y needs a regressor."
             )
         case "rkhs_norm" | "constrained_minimizer", {"K": _} if _has_negative_square(**given):
             raise ValueError("K is not positive semi-definite, so f has no norm")

@@ -254,7 +254,7 @@ def test_the_path_of_refits_holds_the_tuned_fit_at_its_lambda(options):
 def test_the_path_prints_the_error_of_each_lambda_and_an_empty_fit_warns(capsys):
     X, y = kos.simulate_model_1(0, n=60)
     folds = np.arange(len(y)) % 5
-    fit = SparseKOS(lam=[0.02, 0.001, 10]).fit(X, y, folds)
+    fit = SparseKOS(lam=[0.02, 0.001, 10]).fit(X, y, folds=folds)
     assert fit.cv_errors_[0] != fit.cv_errors_[-1]  # or the order would go untested
     with pytest.warns(UserWarning, match="every feature was removed"):
         path = path_of(fit, X, y)

@@ -175,7 +175,7 @@ def test_the_users_folds_replace_the_random_ones_in_both_searches():
 
 def test_random_state_does_nothing_when_folds_are_given():
     def weights(seed, folds):
-        return SparseKOS(random_state=seed, **QUICK).fit(X, y, folds).cv_weights_
+        return SparseKOS(random_state=seed, **QUICK).fit(X, y, folds=folds).cv_weights_
 
     folds = np.arange(len(y)) % 5
     assert np.array_equal(weights(0, folds), weights(1, folds))
@@ -193,7 +193,7 @@ def test_no_random_state_gives_fresh_folds_whatever_numpys_seed():
 
 def test_fold_minus_1_is_held_out_like_any_other():
     folds = np.arange(len(y)) % 3
-    from_minus_1, from_0 = (SparseKOS(**QUICK).fit(X, y, each) for each in (folds - 1, folds))
+    from_minus_1, from_0 = (SparseKOS(**QUICK).fit(X, y, folds=each) for each in (folds - 1, folds))
     close(from_minus_1.cv_weights_, from_0.cv_weights_, 0)
     close(from_minus_1.cv_errors_, from_0.cv_errors_, 0)
 

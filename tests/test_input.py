@@ -283,7 +283,7 @@ def test_bad_X_is_refused(model, bad, message):
     ([np.nan, *y[1:].astype(str)], "y has a missing .* at row 0"),
     (["1", *y[1:]], "y mixes text and numbers"),
     (0 * y, "y has 1 class"),
-    ([3, *y[1:]], "y has 3 classes.*OneVsRestClassifier"),
+    ([3, *y[1:]], "y has 3 classes.*OneVsOneClassifier"),
     (y[1:], f"y has length {len(y) - 1}, but X has {len(y)} rows"),
     (np.c_[y, y], "y must be a vector"),
     (np.arange(len(y)) == 0, "2 rows in each class"),

@@ -81,9 +81,9 @@ def test_a_solver_that_is_swapped_in_may_pass_lists(monkeypatch):
         return w
 
     model = kos.SparseKOS(Gaussian(1.3), 0.1, [0.02], standardize=False)
-    ours = model.fit(X, y, np.arange(len(y)) % 2).project(X)
+    ours = model.fit(X, y, folds=np.arange(len(y)) % 2).project(X)
     monkeypatch.setattr(kos, "coordinate_descent", proximal_gradient)
-    assert model.fit(X, y, np.arange(len(y)) % 2).weights_.tolist() == [1, 1, 0, 0]
+    assert model.fit(X, y, folds=np.arange(len(y)) % 2).weights_.tolist() == [1, 1, 0, 0]
     close(model.project(X), ours)
 
 

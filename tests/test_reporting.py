@@ -242,7 +242,7 @@ def test_with_very_few_subjects_in_a_class_another_seed_mends_refused_folds():
         order = subject_order(subject, seed)
         train = order < 20
         try:
-            scores.append(plain_kos().fit(X[train], y[train], order[train] % 5).score(X, y))
+            scores.append(plain_kos().fit(X[train], y[train], folds=order[train] % 5).score(X, y))
         except ValueError:
             refused += 1
     assert 0 < refused < 10 and min(scores) > np.mean(~y)
@@ -261,7 +261,7 @@ def test_a_pipeline_takes_the_folds_by_the_name_of_its_step():
     folds = subject_order(subject, 0) % 5
     steps = pipeline.make_pipeline(preprocessing.StandardScaler(), SparseKOS(**QUICK))
     steps.fit(X, y, sparsekos__folds=folds)
-    assert np.allclose(steps[-1].cv_weights_, SparseKOS(**QUICK).fit(X, y, folds).cv_weights_)
+    assert np.allclose(steps[-1].cv_weights_, SparseKOS(**QUICK).fit(X, y, folds=folds).cv_weights_)
     assert not np.allclose(steps[-1].cv_weights_, SparseKOS(**QUICK).fit(X, y).cv_weights_)
 
 
@@ -307,9 +307,9 @@ def test_the_count_by_subject_fits_ten_different_halves_and_splits_no_subject():
     seen = []
 
     class Watched(SparseKOS):
-        def fit(self, X, y, folds):
+        def fit(self, X, y, *, folds):
             seen.append((X[:, -1], folds))
-            return super().fit(X[:, :-1], y, folds)
+            return super().fit(X[:, :-1], y, folds=folds)
 
     X, y, subject = subjects(0, 4, count=21, copies=3)
     counts = step_b(Watched(**QUICK), np.column_stack([X, subject]), y, subject)
@@ -336,7 +336,7 @@ def test_random_folds_reward_memorising_a_series_and_blocks_do_not():
         X, y = noise_in_time(seed, 200)
         model = SparseKOS(gamma=0.001, lam=[0])
         blocks = np.arange(200) * 5 // 200
-        errors.append([model.fit(X, y, folds).cv_errors_[0] for folds in (None, blocks)])
+        errors.append([model.fit(X, y, folds=folds).cv_errors_[0] for folds in (None, blocks)])
     random, blocks = np.mean(errors, axis=0)
     assert random < 0.3 and blocks > 0.4
 

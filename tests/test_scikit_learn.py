@@ -71,7 +71,7 @@ def test_a_search_tunes_a_parameter_of_the_kernel(kernel, name, values):
 
 def test_with_metadata_routing_a_pipeline_scores_and_passes_on_what_is_requested():
     folds, weights = np.arange(len(y)) % 2, (y == 1) * 1.0
-    plain = SparseKOS(**QUICK).fit(X, y, folds)
+    plain = SparseKOS(**QUICK).fit(X, y, folds=folds)
     with config_context(enable_metadata_routing=True):
         steps = pipeline.make_pipeline(preprocessing.StandardScaler(), SparseKOS(**QUICK))
         search = model_selection.GridSearchCV(steps, {"sparsekos__lam": [0, 0.02]}, cv=2)

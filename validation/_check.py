@@ -14,7 +14,7 @@ from validation._hints import FACTOR, PAIR, RIGHT_WITHOUT, ROUNDED, Difference
 from validation._json import CaseError, place
 from validation._mistakes import NUDGES, TOLERATED
 from validation._read import parse
-from validation._report import Finding, Report
+from validation._report import Finding, Report, in_ascii
 from validation._stages import CLASSES, FINAL_WEIGHTS, RUNS, STAGES, TUNING, Inputs, Results
 
 TOLERANCE = 1e-7
@@ -54,7 +54,7 @@ def _in_the_users_convention(inputs: Inputs, values: dict[str, Array], tol: floa
     inputs = replace(inputs, Y=inputs.Y[:, ::-1], labels=inputs.labels[::-1])
     values = values | {name: 3 - values[name] for name in values if name in CLASSES}
     first, *rest = _with_either_sign(inputs, values, tol, _unexplained(best))
-    remark = f"your class 1 is {inputs.labels[0]!a:.40}, not ours; {first.hint}".rstrip("; ")
+    remark = f"your class 1 is {in_ascii(inputs.labels[0])}, not ours; {first.hint}".rstrip("; ")
     return min(best, [replace(first, hint=remark), *rest], key=_unexplained)
 
 
@@ -149,8 +149,8 @@ class _Judge:
             finding = replace(finding, ok=nearest.ok, hint=nearest.hint)  # keep the error from ours
         if name in CLASSES and 0 < finding.error < math.inf:
             row = np.flatnonzero(value != expected)[0]
-            yours, ours = (self.inputs.labels[int(A[row]) - 1] for A in (value, expected))
-            labels = f"row {row + 1} of X_new is {yours!a:.40}, where ours is {ours!a:.40}"
+            yours, ours = (in_ascii(self.inputs.labels[int(A[row]) - 1]) for A in (value, expected))
+            labels = f"row {row + 1} of X_new is {yours}, where ours is {ours}"
             finding = replace(finding, _labels=labels)
         finding = finding if finding.ok else self._explained(finding, found)
         if finding.ok:

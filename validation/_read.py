@@ -2,7 +2,6 @@
 
 import difflib
 import math
-import reprlib
 from collections.abc import Collection, Mapping
 from typing import Any
 
@@ -12,6 +11,7 @@ import kos
 from kos import Array
 from validation import _json
 from validation._json import CaseError
+from validation._report import SHORT
 from validation._stages import CLASSES, STAGES, TUNING, Inputs
 
 FORMAT = 1
@@ -161,7 +161,7 @@ def _classes(value: Any) -> tuple[Array, tuple[Any, ...]]:
             raise CaseError(f"y mixes text and numbers, at entries 1 and {entry}")
     classes = list(dict.fromkeys(labels))
     if (count := len(classes)) != 2:
-        cause = f"y has {count} class{'es' * (count != 1)}, {reprlib.repr(classes)}"
+        cause = f"y has {count} class{'es' * (count != 1)}, {SHORT.repr(classes)}"
         raise CaseError(f"{cause}; two are needed")
     first, second = sorted(classes)
     return kos.indicator_matrix([label != first for label in labels]), (first, second)
@@ -186,14 +186,14 @@ def _result(name: str, value: Any, inputs: Inputs) -> Array:
 
 
 def _class_numbers(name: str, found: Any, inputs: Inputs) -> Array:
-    """1 or 2 for each label, and NaN for null. R writes the level 2 of a factor as "2"."""
+    """1 or 2 for each label, or NaN. R writes the level 2 of a factor as "2"."""
     numbers = np.full(len(found), np.nan)
     for entry, item in enumerate(found):
-        if item is None:  # even if a label is the text "None"
+        if item in (None, math.inf, -math.inf) or item != item:  # even beside "None" or "nan"
             continue
         same = [item == label or str(item) == str(label) for label in inputs.labels]
         if not any(same):
-            labels = f"one of the labels of y, {list(inputs.labels)!r:.60}"
-            raise CaseError(f"{name} entry {entry + 1} is {item!r:.40}, not {labels}")
+            labels = f"one of the labels of y, {SHORT.repr(list(inputs.labels))}"
+            raise CaseError(f"{name} entry {entry + 1} is {SHORT.repr(item)}, not {labels}")
         numbers[entry] = 1 + same.index(True)
     return numbers

@@ -1,6 +1,7 @@
 """What the checker returns, and how it prints."""
 
 import math
+import reprlib
 import textwrap
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
@@ -8,6 +9,13 @@ from typing import NamedTuple
 from validation._stages import STAGES
 
 WIDTH = 100
+SHORT = reprlib.Repr()  # for labels: a longer one loses its middle, and a long list its end
+SHORT.maxstring = SHORT.maxother = 82  # 80 characters, and their quotes
+
+
+def in_ascii(label: object) -> str:
+    """A label as a report prints it."""
+    return SHORT.repr(label).encode("ascii", "backslashreplace").decode()
 
 
 class Stop(NamedTuple):

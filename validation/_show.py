@@ -8,12 +8,12 @@ import numpy as np
 from kos import Array
 from validation._allowed import errors
 from validation._hints import Difference
-from validation._report import Stop
+from validation._report import Stop, in_ascii
 from validation._stages import CLASSES, FINAL_WEIGHTS
 
 
 def numbers(found: Difference, stop: Stop | None) -> str:
-    """Tables in ASCII, of at most 96 columns. Places count from 1."""
+    """Tables in ASCII, of at most 96 columns unless labels are long. Places count from 1."""
     name, yours, ours = found.name, found.value, found.expected
     gaps = errors(name, yours, ours) if yours.shape == ours.shape else np.zeros((1, 1))
     worst = np.unravel_index(gaps.argmax(), gaps.shape)
@@ -25,7 +25,7 @@ def numbers(found: Difference, stop: Stop | None) -> str:
 
     def cell(number: float) -> str:
         if name in CLASSES and np.isfinite(number):
-            return f"{found.results.inputs.labels[int(number) - 1]!a:.30}"
+            return in_ascii(found.results.inputs.labels[int(number) - 1])
         rows = len(found.results.inputs.X) if name.endswith("_errors") else 1
         return format(number * rows, style)
 

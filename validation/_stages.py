@@ -174,7 +174,7 @@ class Results:
     def alpha_final(self) -> Array:
         return self.at_w_final()["alpha"]
 
-    # ---- Section 5: the tuned fit, as SparseKOS(rule=..., standardize=...).fit(X, y, folds) ----
+    # ---- Section 5: the fit of SparseKOS(rule=..., standardize=...).fit(X, y, folds=folds) -----
 
     def scaled(self, rows: Array) -> Array:
         """The rows as the classifier scales them, with 0 in a column where X is constant."""

@@ -126,7 +126,7 @@ def test_the_keys_of_section_5_are_what_the_classifier_does(changes):
     inputs["y"] = [["", "yes", "no"][label] for label in inputs["y"]]
     kernel = kos.Polynomial(2) if "degree" in inputs else None
     model = kos.SparseKOS(kernel, standardize=inputs["standardize"], rule=inputs["rule"])
-    model.fit(inputs["X"], inputs["y"], inputs["folds"])
+    model.fit(inputs["X"], inputs["y"], folds=inputs["folds"])
     results = {
         "gamma_tuned": model.gamma_, "lambda_grid": model.lam_grid_, "w_tuned": model.weights_,
         "lambda_errors": model.cv_errors_, "lambda_tuned": model.lam_,
@@ -145,7 +145,7 @@ def test_the_keys_of_section_5_are_what_the_classifier_does(changes):
 def test_the_classifier_passes_over_the_same_lambdas_as_the_cases(name):
     inputs, results = (load(make_cases.FOLDER / f"{name}.json")[k] for k in ("inputs", "results"))
     model = kos.SparseKOS(standardize=inputs.get("standardize", False))
-    model.fit(inputs["X"], inputs["y"], inputs["folds"])
+    model.fit(inputs["X"], inputs["y"], folds=inputs["folds"])
     assert model.lam_ == pytest.approx(results["lambda_tuned"], rel=1e-9)
 
 

@@ -109,7 +109,7 @@ def test_no_verdict_rests_on_the_last_digits(name):
 @pytest.mark.parametrize("towards", [0, np.inf])
 def test_our_own_tuned_fit_passes_with_its_grid_one_ulp_off(towards):
     inputs = load(CASES / "no-weights.json")["inputs"]
-    model = kos.SparseKOS(standardize=False).fit(inputs["X"], inputs["y"], inputs["folds"])
+    model = kos.SparseKOS(standardize=False).fit(inputs["X"], inputs["y"], folds=inputs["folds"])
     grid, lam = (np.nextafter(value, towards) for value in (model.lam_grid_, model.lam_))
     assert not accused(inputs, {"lambda_grid": grid, "lambda_tuned": lam})
 
