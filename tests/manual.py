@@ -11,17 +11,27 @@ from tests.examples import ROOT
 pytest.importorskip("sklearn", minversion="1.6")
 
 PAGE = (ROOT / "docs/using.md").read_text(encoding="utf-8")
+OPENING, *_SECTIONS = re.split(r"^## ", PAGE, flags=re.MULTILINE)
+SECTIONS = {text.splitlines()[0]: text for text in _SECTIONS}
 
 
 def statements(text):
     return [example.source for example in doctest.DocTestParser().get_examples(text)]
 
 
-def run(sources, **names):
-    """All names after these statements, which have numpy and the page's imports of scikit-learn."""
-    imports = [source for source in statements(PAGE) if source.startswith("from sklearn")]
-    names["np"] = np
-    for source in [*imports, *sources]:
+def imported(text):
+    """numpy, and the names that the examples in this text import from a module."""
+    names = {"np": np}
+    for source in statements(text):
+        if source.startswith("from "):
+            exec(source, names)
+    return names
+
+
+def run(sources, **given):
+    """All names after these statements, which have the page's imports and the given names."""
+    names = imported(PAGE) | given
+    for source in sources:
         exec(source, names)
     return names
 
@@ -37,6 +47,19 @@ def followed(start, **names):
     """All names after the page's statements, from the one that starts so to the next blank line."""
     (text,) = re.findall(rf">>> {re.escape(start)}.*?\n\n", PAGE, re.DOTALL)
     return run(statements(text), **names)
+
+
+def quoted(start):
+    """The page's one piece of code in backticks that starts so."""
+    (code,) = set(re.findall(rf"`({re.escape(start)}[^`\n]*)`", PAGE))
+    return code
+
+
+def remedy(start, **given):
+    """The value of that code, with only the imports that the table of traps has above it."""
+    above_the_table = OPENING + SECTIONS["Traps"].split("\n| ")[0]
+    expression = quoted(start).split(" = ")[-1]
+    return eval(expression, imported(above_the_table) | given)
 
 
 accepted = defined("accepted")

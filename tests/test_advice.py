@@ -1,27 +1,27 @@
 """Each trap of docs/using.md and of the README exists, and its remedy works."""
 
-import functools
-import pickle
+import doctest
+import re
 
 import numpy as np
 import pytest
 
 import kos
 from kos import SparseKOS
+from tests import manual
 from tests.examples import QUICK, ROOT
-from tests.manual import accepted, defined, kept_names
+from tests.manual import accepted, defined, kept_names, quoted, remedy
 
 pytest.importorskip("sklearn")
 
 from sklearn import datasets, model_selection
 from sklearn.base import clone
-from sklearn.calibration import CalibratedClassifierCV
 from sklearn.compose import make_column_transformer
 from sklearn.feature_selection import RFE, SelectFromModel
 from sklearn.metrics import log_loss
 from sklearn.metrics.pairwise import chi2_kernel, cosine_similarity
 from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import RobustScaler, StandardScaler
+from sklearn.preprocessing import StandardScaler
 
 README = (ROOT / "README.md").read_text(encoding="utf-8")
 
@@ -33,13 +33,22 @@ def breast_cancer():
     return X[train], y[train]
 
 
-@pytest.mark.parametrize("retune", [False, True])
-def test_a_pickle_holds_every_training_row_and_label_with_the_dropped_columns(retune):
-    X, y = kos.simulate_model_1(0, n=100)
-    opened = pickle.loads(pickle.dumps(SparseKOS(retune=retune).fit(X, y)))
-    assert not opened.get_support().all()
-    assert np.allclose(opened._X * opened.scale_ + opened.mean_, X)
-    assert (opened.classes_[opened._Y.argmax(axis=1)] == y).all()
+@pytest.mark.filterwarnings("ignore:every feature was removed")
+@pytest.mark.parametrize(
+    "title", [title for title, text in manual.SECTIONS.items() if ">>>" in text]
+)
+def test_a_section_runs_after_the_first_block_and_the_functions_that_it_names(title):
+    pytest.importorskip("pandas"), pytest.importorskip("matplotlib")
+    text, names = manual.SECTIONS[title], {}
+    for source in manual.statements(manual.OPENING):
+        exec(source, names)
+    for source in manual.statements(manual.PAGE):
+        function = re.match(r"def (\w+)", source)
+        if function and re.search(rf"\b{function[1]}\(", text):
+            exec(source, names)
+    examples = doctest.DocTestParser().get_doctest(text, names, title, None, 0)
+    runner = doctest.DocTestRunner(verbose=False, optionflags=doctest.NORMALIZE_WHITESPACE)
+    assert runner.run(examples).failed == 0
 
 
 # ---- Scaling --------------------------------------------------------------------------------
@@ -69,7 +78,7 @@ def test_one_wild_value_hides_a_feature_unless_we_scale_by_quantiles():
     y = X[:, 0] > 0
     X[0, 0] = 9999
     ours = SparseKOS().fit(X[:100], y[:100])
-    robust = make_pipeline(RobustScaler(), SparseKOS(standardize=False)).fit(X[:100], y[:100])
+    robust = remedy("make_pipeline(Robust").fit(X[:100], y[:100])
     assert ours.score(X[100:], y[100:]) < 0.55 and robust.score(X[100:], y[100:]) > 0.95
 
 
@@ -86,11 +95,14 @@ def test_scaling_only_the_numeric_columns_helps_with_many_levels(levels, least_g
 
 
 def test_after_a_column_transformer_only_the_pipeline_knows_the_kept_names():
-    people = defined("people", pd=pytest.importorskip("pandas"), rng=np.random.default_rng(0))
-    pipe = defined("pipe", scaler=defined("scaler"), SparseKOS=SparseKOS)
-    pipe.fit(people, people["age"] > 50)
-    assert people.columns[pipe[-1].get_support()].tolist() == ["smoker"]
-    assert kept_names(pipe) == ["standardscaler__age"]
+    pd, rng = pytest.importorskip("pandas"), np.random.default_rng(0)
+    done = manual.followed("people = ", pd=pd, rng=rng, kept_names=kept_names)
+    people, X, y, pipe = (done[name] for name in ["people", "X", "y", "pipe"])
+    assert kept_names(pipe) == ["standardscaler__age", "remainder__clinic_east"]
+    assert X.columns[pipe[-1].get_support()].tolist() == ["smoker", "clinic_east"]
+    assert pipe.score(X, y) > 0.9
+    with pytest.raises(ValueError, match="X has text"):
+        pipe.fit(people, y)
 
 
 # ---- Tuning and prediction ------------------------------------------------------------------
@@ -100,10 +112,8 @@ def test_probabilities_are_worse_than_a_coins_with_many_features_until_they_are_
     X = np.random.default_rng(0).normal(size=(1080, 200))
     y = X[:, :5].sum(axis=1) > 0
     model = SparseKOS(sparse=False)
-    plain, calibrated = (
-        log_loss(y[80:], each.fit(X[:80], y[:80]).predict_proba(X[80:]))
-        for each in [model, CalibratedClassifierCV(model, cv=3)]
-    )
+    fits = model.fit(X[:80], y[:80]), remedy("Calibrated", model=model, X=X[:80], y=y[:80])
+    plain, calibrated = (log_loss(y[80:], fit.predict_proba(X[80:])) for fit in fits)
     assert plain > 2 and calibrated < 0.75  # a coin has log 2 = 0.69
 
 
@@ -112,8 +122,8 @@ def test_with_a_rare_class_the_centroid_rule_keeps_the_feature_and_says_yes_more
     y = np.arange(100) < 10
     samples = np.random.default_rng(0).normal(size=(11, 100, 3)) + np.outer(y, [1, 0, 0])
     kept, found, false_alarms = {}, {}, {}
-    for rule in ["lda", "centroid"]:
-        fits = [SparseKOS(rule=rule).fit(X, y) for X in samples[:10]]
+    for rule, model in [("lda", SparseKOS()), ("centroid", remedy("SparseKOS(rule="))]:
+        fits = [clone(model).fit(X, y) for X in samples[:10]]
         says_yes = np.array([fit.predict(samples[10]) for fit in fits])
         kept[rule] = sum(fit.get_support()[0] for fit in fits)
         found[rule], false_alarms[rule] = says_yes[:, y].sum(), says_yes[:, ~y].sum()
@@ -121,48 +131,48 @@ def test_with_a_rare_class_the_centroid_rule_keeps_the_feature_and_says_yes_more
     assert found["lda"] < found["centroid"] and false_alarms["lda"] < false_alarms["centroid"]
 
 
-def test_the_order_of_the_rows_changes_the_selection_unless_the_folds_travel_with_them():
+def test_a_fit_can_pass_step_a_and_never_predict_the_rare_class_unless_by_the_centroid_rule():
+    y, silent = np.arange(200) < 10, 0
+    for seed in range(10):
+        X, X_new = np.random.default_rng(seed).normal(size=(2, 200, 3)) + np.outer(y, [1, 0, 0])
+        lda = SparseKOS(sparse=False).fit(X, y)
+        if accepted(lda, X_new, y) and not lda.predict(X_new).any():
+            silent += 1
+            centroid = remedy("SparseKOS(rule=").set_params(sparse=False).fit(X, y)
+            says_yes = centroid.predict(X_new)
+            assert says_yes[y].mean() > says_yes[~y].mean()
+    assert silent
+
+
+@pytest.mark.parametrize("frame", [False, True], ids=["arrays", "pandas"])
+def test_the_order_of_the_rows_changes_the_selection_unless_the_folds_travel_with_them(frame):
     X, y = kos.simulate_model_2(2, n=100)
+    if frame:
+        pd = pytest.importorskip("pandas")
+        X, y = pd.DataFrame(X), pd.Series(y)
+    kept = SparseKOS().fit(X, y).get_support().tolist()
+    folds = remedy("folds = ", y=y)
     rows = np.random.default_rng(0).permutation(100)
-    folds = kos.stratified_folds(kos.indicator_matrix(y), 0)
-    kept = SparseKOS().fit(X, y, folds=folds).get_support().tolist()
-    assert SparseKOS().fit(X, y).get_support().tolist() == kept
-    assert SparseKOS().fit(X[rows], y[rows]).get_support().tolist() != kept
-    assert SparseKOS().fit(X[rows], y[rows], folds=folds[rows]).get_support().tolist() == kept
-
-
-def test_whole_number_sample_weights_are_taken_for_fold_numbers():
-    X, y = kos.simulate_model_1(0, n=60)
-    weights = np.where(np.arange(len(y)) % 2, 1, 100)
-    weighted, two_folds = (SparseKOS(**QUICK).fit(X, y, third) for third in (weights, weights > 1))
-    assert np.allclose(weighted.cv_weights_, two_folds.cv_weights_)
-    assert not np.allclose(weighted.cv_weights_, SparseKOS(**QUICK).fit(X, y).cv_weights_)
+    X, y, folds = (each.take(rows, axis=0) for each in (X, y, folds))
+    assert SparseKOS().fit(X, y).get_support().tolist() != kept
+    fit = remedy("model.fit(", model=SparseKOS(), X=X, y=y, folds=folds)
+    assert fit.get_support().tolist() == kept
 
 
 @pytest.mark.filterwarnings("ignore:every feature was removed")
 def test_screening_usually_drops_the_features_of_a_pure_interaction():
-    screen, both_kept = defined("screen", partial=functools.partial), 0
+    screen, both_kept = defined("screen"), 0
     for seed in range(8):
         X = np.random.default_rng(seed).normal(size=(1150, 100))
         y = X[:, 0] * X[:, 3] > 0
         both_kept += screen.fit(X[:150], y[:150]).get_support()[[0, 3]].all()
     assert both_kept < 4
-    steps = defined("steps", screen=screen, SparseKOS=SparseKOS).fit(X[:150], y[:150])
+    steps = defined("steps", screen=screen).fit(X[:150], y[:150])
     assert steps.score(X[150:], y[150:]) < 0.6
     assert SparseKOS().fit(X[:150, :5], y[:150]).score(X[150:, :5], y[150:]) > 0.8
 
 
 # ---- scikit-learn's selectors ---------------------------------------------------------------
-
-
-@pytest.mark.filterwarnings("ignore:every feature was removed")
-@pytest.mark.parametrize("lam", [0.01, 10])
-def test_select_from_model_agrees_with_the_fit_only_at_a_small_threshold(lam):
-    X, y = kos.simulate_model_2(0, n=200)
-    model = SparseKOS(gamma=0.01, lam=lam)
-    kept = model.fit(X, y).get_support().tolist()
-    assert SelectFromModel(model).fit(X, y).get_support().tolist() != kept
-    assert SelectFromModel(model, threshold=1e-12).fit(X, y).get_support().tolist() == kept
 
 
 @pytest.mark.parametrize("selector", [
@@ -181,13 +191,13 @@ def test_a_selector_that_ranks_the_weights_picks_by_position(selector):
 
 def test_a_kernel_for_non_negative_data_needs_absolute_values_and_no_standardising():
     def chi2(X, Z):
-        return chi2_kernel(abs(X), abs(Z), gamma=0.2)
+        return remedy("chi2_kernel(", X=X, Z=Z)
 
     counts = np.random.default_rng(0).poisson(5, size=(60, 3))
     y = counts[:, 0] > 5
     with pytest.raises(ValueError, match="negative values"):
         SparseKOS(chi2_kernel).fit(counts, y)
-    fit = SparseKOS(chi2, standardize=False).fit(counts, y)
+    fit = eval(f"SparseKOS(chi2, {quoted('standardize=')})").fit(counts, y)
     assert fit.get_support().tolist() == [True, False, False] and fit.score(counts, y) > 0.9
 
 
@@ -197,7 +207,8 @@ def test_a_kernel_that_ignores_scale_depends_only_on_the_ratios_of_its_tiny_weig
     model = SparseKOS(cosine_similarity, lam=0.01).fit(X, y)
     assert abs(model.weights_).max() < 0.1 and model.score(X, y) > 0.9
     before = model.decision_function(X)
-    model.weights_ = model.weights_ / abs(model.weights_).max()
+    model.weights_ = remedy("model.weights_ /", model=model)
+    assert abs(model.weights_).max() == 1
     assert np.allclose(model.decision_function(X), before)
 
 
@@ -210,7 +221,7 @@ def test_a_kernel_that_tests_for_equality_keeps_noise_and_one_hot_columns_do_not
     X = pd.DataFrame(noise, columns=list("abc"))
     X.insert(0, "level", level)
     assert SparseKOS(same_level).fit(X, level == 1).get_support().all()
-    fit = SparseKOS().fit(pd.get_dummies(X, columns=["level"]), level == 1)
+    fit = SparseKOS().fit(remedy("pd.get_dummies", pd=pd, X=X), level == 1)
     assert fit.feature_names_in_[fit.get_support()].tolist() == ["level_1"]
 
 
@@ -276,19 +287,23 @@ def test_the_path_keeps_the_same_features_in_either_order_of_the_columns():
         assert (one.get_support() == other.get_support()[::-1]).all()
 
 
-def refit(model, X, y):
-    chosen = dict(kernel=model.kernel_, gamma=model.gamma_, lam=model.lam_, retune=False)
-    return clone(model).set_params(**chosen).fit(X, y)
+def refit(model, X, y, columns):
+    """By the table's remedy, in its form for an array or for a data frame."""
+    code = quoted("clone(model).set_params(")
+    if not isinstance(X, np.ndarray):
+        code = code.replace("X[:, columns]", quoted("X.loc["))
+    return manual.run([f"fit = {code}"], model=model, X=X, y=y, columns=columns)["fit"]
 
 
 def test_after_a_retune_a_refit_on_all_columns_is_another_fit():
     X, y = kos.simulate_model_2(0, n=100)
     model = SparseKOS(retune=True, rule="centroid").fit(X, y)
     with pytest.warns(UserWarning, match="every feature was removed"):
-        refit(model, X, y)
-    kept = X[:, model.start_weights_ != 0]
+        refit(model, X, y, slice(None))
+    columns = remedy("columns = ", model=model)
     assert model.get_support().any()
-    assert np.allclose(refit(model, kept, y).decision_function(kept), model.decision_function(X))
+    odds = refit(model, X, y, columns).decision_function(X[:, columns])
+    assert np.allclose(odds, model.decision_function(X))
 
 
 @pytest.mark.parametrize("kernel, same", [
@@ -299,8 +314,7 @@ def test_a_refit_on_the_columns_of_a_retune_is_the_same_model_for_a_built_in_ker
     X, y = kos.simulate_model_2(0, n=100)
     X = pytest.importorskip("pandas").DataFrame(X, columns=list("abcdefghij"))
     model = SparseKOS(kernel, retune=True, **QUICK).fit(X, y)
-    columns = model.start_weights_ != 0
+    columns = remedy("columns = ", model=model)
     assert 0 < columns.sum() < 10 and model.score(X, y) > 0.75
-    kept = X.loc[:, columns]
-    odds = refit(model, kept, y).decision_function(kept)
+    odds = refit(model, X, y, columns).decision_function(X.loc[:, columns])
     assert np.allclose(odds, model.decision_function(X)) == same

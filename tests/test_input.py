@@ -307,12 +307,14 @@ def test_a_stray_label_is_listed_beside_the_others_and_correcting_it_gives_a_fit
 
 @pytest.mark.parametrize("labels, shown", [
     (np.random.default_rng(0).normal(size=1000), "1000 classes"),
+    ([f"{'a' * 39}{letter}{'a' * 40}" for letter in "bBc"], f"'{'a' * 39}B{'a' * 40}'"),
+    ([f"{'a' * 39}{letter}{'a' * 39}".encode() for letter in "bBc"], f"'{'a' * 39}B{'a' * 39}'"),
     (["ill" * 500, "well" * 500, "ill" * 500 + " "], "ill '"),
-], ids=["continuous", "long"])  # fmt: skip
-def test_the_list_of_labels_is_short_and_shows_how_a_long_one_ends(labels, shown):
+], ids=["continuous", "80 characters", "bytes", "long"])  # fmt: skip
+def test_the_list_of_labels_is_short_and_shows_each_whole_or_how_it_ends(labels, shown):
     with pytest.raises(ValueError, match="Only binary .* continuous") as refusal:
         kos.indicator_matrix(labels)
-    assert shown in str(refusal.value) and len(str(refusal.value)) < 350
+    assert shown in str(refusal.value) and len(str(refusal.value)) < 500
 
 
 @pytest.mark.parametrize("name, values, allowed", [

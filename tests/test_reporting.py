@@ -1,6 +1,5 @@
 """The three steps of "Before you report a selection" in docs/using.md, by the page's own code."""
 
-import collections
 import functools
 
 import numpy as np
@@ -11,11 +10,12 @@ from kos import SparseKOS
 from studies import data
 from tests import manual
 from tests.examples import QUICK, ROOT, X, y
-from tests.manual import accepted, followed, kept_names, subject_order, times_kept
+from tests.manual import accepted, followed, kept_names, quoted, remedy, subject_order, times_kept
 
 pytest.importorskip("sklearn")
 
 from sklearn import compose, feature_selection, model_selection, pipeline, preprocessing
+from sklearn.base import clone
 
 pytestmark = pytest.mark.filterwarnings("ignore:every feature was removed")
 SAMPLES = 100
@@ -47,7 +47,7 @@ each_form = pytest.mark.parametrize("form", ["arrays", "lists", "pandas", "polar
 
 def test_the_pages_imports_replace_no_name_of_a_pasted_kos_py():
     """Both have a `cross_validate`, for one."""
-    assert manual.run([]).keys() & vars(kos).keys() == {"np", "__builtins__"}
+    assert all(getattr(kos, name, it) is it for name, it in manual.imported(manual.PAGE).items())
 
 
 # ---- a. Test the fit ------------------------------------------------------------------------
@@ -67,6 +67,14 @@ def test_a_fit_is_accepted_from_two_standard_errors_above_a_guess(form, wrong_pa
     scores = np.array([1, 2, 3, 4, 5, 6, 6.5 - wrong_pairs, 7, 8, 9])
     labels = np.repeat(["no", "yes"], [6, 4])
     assert accepted(FirstColumn(), *in_form(form, scores[:, None], labels)) == verdict
+
+
+@pytest.mark.parametrize("right_pairs, verdict", [(124, True), (123, False)])
+def test_13_rows_of_each_class_need_an_auc_above_0_73(right_pairs, verdict):
+    """123 of the 169 pairs are 0.728, and 124 are 0.734."""
+    above = np.diff(np.linspace(0, right_pairs, 14).round())  # how many "no" each "yes" beats
+    scores = np.concatenate([np.arange(13) + 0.5, above])
+    assert accepted(FirstColumn(), scores[:, None], np.repeat(["no", "yes"], 13)) == verdict
 
 
 def test_held_out_rows_of_one_class_get_no_verdict(model):
@@ -162,9 +170,8 @@ def test_the_weaker_features_of_the_climate_data_score_low():
 ], ids=["screening", "robust scaling", "one-hot"])  # fmt: skip
 def test_the_count_for_a_pipeline_is_by_name(first_step, name):
     (source,) = [each for each in manual.statements(manual.PAGE) if "def times_kept" in each]
-    by_name = "return collections.Counter(name for fit in fits for name in kept_names(fit))"
-    source = source[: source.index("return ")] + by_name
-    count = manual.run([source], collections=collections, kept_names=kept_names)["times_kept"]
+    source = source[: source.index("return ")] + "return " + quoted("Counter(")
+    count = manual.run([quoted("from collections"), source], kept_names=kept_names)["times_kept"]
     X, y = shifted(0, 60, 3)
     steps = pipeline.make_pipeline(first_step, SparseKOS(standardize=False, **QUICK))
     counts = count(steps, *in_form("pandas", X[:, ::-1], y))
@@ -183,8 +190,9 @@ def step_a(X, y, subject, make=SparseKOS):
 
 
 def step_b(model, X, y, subject):
+    """The names of the page's example, which include `counts`, `final` and `kept`."""
     names = dict(model=model, X=X, y=y, subject=subject, subject_order=subject_order)
-    return followed("counts = 0", **names)["counts"]
+    return followed("counts = 0", **names)
 
 
 def subjects(seed, shift, count=40, copies=10, one_in=2):
@@ -260,7 +268,7 @@ def test_a_pipeline_takes_the_folds_by_the_name_of_its_step():
     X, y, subject = subjects(0, 3, count=20, copies=3)
     folds = subject_order(subject, 0) % 5
     steps = pipeline.make_pipeline(preprocessing.StandardScaler(), SparseKOS(**QUICK))
-    steps.fit(X, y, sparsekos__folds=folds)
+    steps.fit(X, y, **{quoted("sparsekos__").removesuffix("="): folds})
     assert np.allclose(steps[-1].cv_weights_, SparseKOS(**QUICK).fit(X, y, folds=folds).cv_weights_)
     assert not np.allclose(steps[-1].cv_weights_, SparseKOS(**QUICK).fit(X, y).cv_weights_)
 
@@ -299,11 +307,11 @@ def test_a_signal_passes_on_a_random_row_of_each_subject_but_not_on_the_baseline
 
 def test_halving_the_rows_calls_noise_firm_where_halving_the_subjects_does_not():
     X, y, subject = subjects(0, 0, count=24, copies=6)
-    by_subject = step_b(SparseKOS(), *in_form("pandas", X, y), subject)
+    by_subject = step_b(SparseKOS(), *in_form("pandas", X, y), subject)["counts"]
     assert by_subject.max() < 10 == times_kept(SparseKOS(), X, y).max()
 
 
-def test_the_count_by_subject_fits_ten_different_halves_and_splits_no_subject():
+def test_step_b_fits_ten_different_halves_then_all_rows_and_splits_no_subject():
     seen = []
 
     class Watched(SparseKOS):
@@ -312,11 +320,12 @@ def test_the_count_by_subject_fits_ten_different_halves_and_splits_no_subject():
             return super().fit(X[:, :-1], y, folds=folds)
 
     X, y, subject = subjects(0, 4, count=21, copies=3)
-    counts = step_b(Watched(**QUICK), np.column_stack([X, subject]), y, subject)
-    assert counts[0] == 10 > counts[1:].max()
-    assert len({tuple(ids) for ids, _ in seen}) == 10
-    for ids, folds in seen:
-        assert len(ids) == 30 and len(set(ids)) == len(set(zip(ids, folds, strict=True))) == 10
+    done = step_b(Watched(**QUICK), np.column_stack([X, subject]), y, subject)
+    assert done["counts"][0] == 10 > done["counts"][1:].max() and 0 in done["kept"]
+    assert len({tuple(ids) for ids, _ in seen}) == 11
+    for (ids, folds), count in zip(seen, [10] * 10 + [21], strict=True):
+        assert len(ids) == 3 * count and len(set(folds)) == 5
+        assert len(set(ids)) == len(set(zip(ids, folds, strict=True))) == count
 
 
 # ---- Rows in time order ---------------------------------------------------------------------
@@ -335,8 +344,8 @@ def test_random_folds_reward_memorising_a_series_and_blocks_do_not():
     for seed in range(10):
         X, y = noise_in_time(seed, 200)
         model = SparseKOS(gamma=0.001, lam=[0])
-        blocks = np.arange(200) * 5 // 200
-        errors.append([model.fit(X, y, folds=folds).cv_errors_[0] for folds in (None, blocks)])
+        in_blocks = remedy("fit(X, y, folds=np", fit=clone(model).fit, X=X, y=y, n=200)
+        errors.append([model.fit(X, y).cv_errors_[0], in_blocks.cv_errors_[0]])
     random, blocks = np.mean(errors, axis=0)
     assert random < 0.3 and blocks > 0.4
 

@@ -5,7 +5,7 @@ import functools
 import numpy as np
 import pytest
 
-from kos import Gaussian, SparseKOS
+from kos import Gaussian, SparseKOS, simulate_model_2
 from test_kos import close, dense_K
 from tests.examples import QUICK, X, y
 
@@ -44,13 +44,37 @@ def test_scikit_learn_meta_estimators(model):
         pipeline.make_pipeline(clone), {"sparsekos__lam": [0.02]}, scoring="roc_auc", n_jobs=2, cv=2
     )
     assert search.fit(X, y).best_score_ > 0.75  # with the wrong sign it would be below 0.5
-    selector = feature_selection.SelectFromModel(clone).fit(X, y)
-    assert np.array_equal(
-        selector.transform(X), X[:, abs(model.weights_) >= abs(model.weights_).mean()]
-    )
     assert calibration.CalibratedClassifierCV(clone, cv=2).fit(X, y).score(X, y) > 0.9
-    three = np.digitize(X[:, 0], [-0.4, 0.4])
-    assert multiclass.OneVsRestClassifier(clone).fit(X, three).score(X, three) > 0.9
+
+
+@pytest.mark.filterwarnings("ignore:every feature was removed")
+@pytest.mark.parametrize("lam", [0.01, 10])
+def test_select_from_model_selects_what_the_fit_keeps_unless_told_to_cut_at_the_mean(lam):
+    X, y = simulate_model_2(0, n=200)
+    model = SparseKOS(gamma=0.01, lam=lam)
+    sizes = abs(model.fit(X, y).weights_)
+    kept, above_the_mean = (sizes > 0).tolist(), (sizes >= sizes.mean()).tolist()
+    assert kept != above_the_mean
+    for threshold, expected in [(None, kept), ("mean", above_the_mean)]:
+        selector = feature_selection.SelectFromModel(model, threshold=threshold)
+        assert selector.fit(X, y).get_support().tolist() == expected
+
+
+def test_the_penalty_is_no_option():
+    with pytest.raises(TypeError):
+        SparseKOS(penalty="l2")
+
+
+@pytest.mark.filterwarnings("ignore:every feature was removed")
+def test_on_graded_labels_one_against_one_finds_the_middle_classes_that_the_rest_hide():
+    y = np.arange(1150) % 5
+    X = np.random.default_rng(0).normal(size=(1150, 6))
+    X[:, 0] += 4 * y  # so the best rule errs 2 * 4/5 * P(Z > 2) = 3.6%
+    pairs = multiclass.OneVsOneClassifier(SparseKOS()).fit(X[:150], y[:150])
+    rest = multiclass.OneVsRestClassifier(SparseKOS()).fit(X[:150], y[:150])
+    assert pairs.score(X[150:], y[150:]) > 0.92 > rest.score(X[150:], y[150:])
+    assert not hasattr(pairs, "predict_proba")
+    close(rest.predict_proba(X).sum(axis=1), np.ones(1150))
 
 
 @pytest.mark.parametrize("kernel, name, values", [

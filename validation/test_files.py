@@ -133,18 +133,22 @@ def test_null_for_an_array_of_one_entry_is_a_nan_as_octave_writes_it(run):
 
 
 @pytest.mark.parametrize("name", CLASSES)
-def test_a_null_class_fails_even_beside_the_label_none(run, name):
-    def outcome(labels, null):
+@pytest.mark.parametrize("no_class", [None, np.nan, np.inf])
+def test_null_or_nan_for_a_class_fails_even_beside_a_label_that_spells_it(run, name, no_class):
+    def outcome(labels, spoiled):
         case = load(HERE / "cases/new-rows.json")
         case["inputs"]["y"] = [labels[label - 1] for label in case["inputs"]["y"]]
         classes = [labels[label - 1] for label in case["results"][name]]
-        if null:
-            classes[classes.index(labels[0])] = None
+        if spoiled:
+            classes[classes.index(labels[0])] = no_class
         return run(case | {"results": {name: classes}})
 
-    assert outcome(["None", "Severe"], null=False)[0] == 0
-    code, out, _ = outcome(["None", "Severe"], null=True)
-    assert code == 1 and out.replace("None", "Mild") == outcome(["Mild", "Severe"], null=True)[1]
+    text = str(no_class)
+    other = "x" * len(text)  # as wide, for the tables
+    assert outcome([text, "yes"], spoiled=False)[0] == 0
+    code, out, _ = outcome([text, "yes"], spoiled=True)
+    assert code == 1
+    assert out.replace(repr(text), repr(other)) == outcome([other, "yes"], spoiled=True)[1]
 
 
 @pytest.mark.parametrize("key", ["gamma", "w", "lam", "sigma2"])
@@ -282,6 +286,27 @@ def test_a_wrong_class_prints_its_row_and_both_labels(run):
     code, out, _ = run(case)
     assert code == 1 and f"row 3 of X_new is '{names[classes[2]]}', where ours is '{ours}'" in out
     assert "1.0e+00" not in out
+
+
+@pytest.mark.parametrize("letter", ["a", "\xe9"])
+def test_labels_of_80_characters_are_shown_whole(run, letter):
+    first, second, stray = (letter * 39 + middle + letter * 40 for middle in "Bbc")
+    case = load(HERE / "cases/start-here.json")
+    y, classes = (
+        [[first, second][number - 1] for number in numbers]
+        for numbers in (case["inputs"]["y"], case["results"]["classes_lda"])
+    )
+
+    def outcome(y, classes, theta=case["results"]["theta"]):
+        results = {"theta": theta, "classes_lda": classes}
+        return run({"inputs": case["inputs"] | {"y": y}, "results": results})
+
+    for code, _, err in [outcome([stray, *y[1:]], classes), outcome(y, [stray, *classes[1:]])]:
+        assert code == 2 and all(repr(label) in err for label in [first, second, stray])
+    _, out, _ = outcome(y, [second if classes[0] == first else first, *classes[1:]])
+    assert sum(ascii(first) in line and ascii(second) in line for line in out.splitlines()) == 2
+    code, out, _ = outcome(y, classes, theta=[-score for score in case["results"]["theta"][::-1]])
+    assert code == 0 and ascii(second) in out
 
 
 def test_an_unsure_verdict_gives_its_own_cause(run):
