@@ -34,7 +34,6 @@ import inspect
 import itertools
 import math
 import numbers
-import operator
 import re
 import reprlib
 import sys
@@ -107,11 +106,11 @@ class Gaussian:
     sigma2: float
 
     def __call__(self, X: np.ndarray, Z: np.ndarray) -> np.ndarray:
-        return np.exp(-_squared_distances(X, Z, scale=self.sigma2) / self.sigma2)
+        return np.exp(-_squared_distances(X, Z, accurate_at=self.sigma2) / self.sigma2)
 
     def gradient(self, X: np.ndarray, w: np.ndarray, c: np.ndarray, K: np.ndarray) -> np.ndarray:
         """Σ_l c_l ∇_w k(w x_i, w x_l), (n, p), by ∂k/∂w_k = -2 w_k (x_k - z_k)² k / σ²."""
-        sums = _summed_squares(c, K, X, scale=self.sigma2)  # Σ_l c_l K_il (x_ik - x_lk)²
+        sums = _summed_squares(c, K, X, accurate_at=self.sigma2)  # Σ_l c_l K_il (x_ik - x_lk)²
         return -2 * w * sums / self.sigma2
 
 
@@ -532,7 +531,8 @@ def sigma2_candidates(X: np.ndarray, Y: np.ndarray) -> np.ndarray:
         the .05, .1, .2, .3 and .5 quantiles of ‖x_i - x_j‖², i in class 1, j in class 2
     """
     class_1, class_2 = X[Y[:, 0] == 1], X[Y[:, 1] == 1]
-    return np.quantile(_squared_distances(class_1, class_2, scale=0), [0.05, 0.1, 0.2, 0.3, 0.5])
+    distances = _squared_distances(class_1, class_2, accurate_at=0)
+    return np.quantile(distances, [0.05, 0.1, 0.2, 0.3, 0.5])
 
 
 def stabilization_gamma(K: np.ndarray) -> float:
@@ -761,15 +761,15 @@ def simulate_model_2(rng: Any, n: int = 400) -> tuple[np.ndarray, np.ndarray]:
 # These are not in the paper. They keep its equations accurate and quick, and overrule none.
 
 
-def _squared_distances(X: np.ndarray, Z: np.ndarray, scale: float) -> np.ndarray:
-    """‖x_i - z_j‖², (m, n), to within about 1e-11 scale. With scale 0, equal rows give exactly 0.
+def _squared_distances(X: np.ndarray, Z: np.ndarray, accurate_at: float) -> np.ndarray:
+    """‖x_i - z_j‖², (m, n), to about 1e-11 times `accurate_at`. At 0, equal rows give exactly 0.
 
     Multiplying the square out is fast, but long vectors then cancel digits. So we measure from
     a point of the data, and subtract row by row if they are still long, as for a narrow kernel.
     """
     U, V = X - Z[0].astype(float), Z - Z[0].astype(float)  # squares of integers could overflow
     uu, vv = np.einsum("ik,ik->i", U, U), np.einsum("jk,jk->j", V, V)
-    if vv.max() >= 1e5 * scale:
+    if vv.max() >= 1e5 * accurate_at:
         return np.array([((x - Z) ** 2).sum(axis=1) for x in X.astype(float)])
     left = np.column_stack([uu, -2 * U, np.ones(len(U))])
     right = np.column_stack([np.ones(len(V)), V, vv])
@@ -777,10 +777,10 @@ def _squared_distances(X: np.ndarray, Z: np.ndarray, scale: float) -> np.ndarray
     return np.abs(distances, out=distances)  # rounding can take a 0 just below 0
 
 
-def _summed_squares(c: np.ndarray, K: np.ndarray, X: np.ndarray, scale: float) -> np.ndarray:
+def _summed_squares(c: np.ndarray, K: np.ndarray, X: np.ndarray, accurate_at: float) -> np.ndarray:
     """Σ_l c_l K_il (x_ik - x_lk)², (n, p), by the same two routes as `_squared_distances`."""
     U, p = X - X[0].astype(float), X.shape[1]
-    if (U**2).max() >= 1e5 * scale:
+    if (U**2).max() >= 1e5 * accurate_at:
         return np.array([(c * K[i]) @ (x - X) ** 2 for i, x in enumerate(X.astype(float))])
     sums = K @ (c[:, None] * np.column_stack([U, U**2, np.ones(len(U))]))  # one pass over K
     return U**2 * sums[:, -1:] - 2 * U * sums[:, :p] + sums[:, p:-1]
@@ -1230,7 +1230,7 @@ _SYMBOLS = {
     | {"noise_variance": "> 0", "pi1": "probability", "beta": "intercept"},
     "float | str": {"gamma": "ridge"},
     "int": dict.fromkeys(["n", "n_folds", "max_iter"], "count")
-    | {"k": "index", "max_sweeps": "steps"},
+    | {"k": "integer", "max_sweeps": "integer"},
     "str": {"rule": "rule"},
     "bool": dict.fromkeys(["sparse", "standardize", "retune"], "flag"),
     "Any": {"x": "reals", "y": "labels", "rng": "seed", "random_state": "seed"},
@@ -1252,7 +1252,7 @@ _NO_NAN = {  # these would lose a NaN in a choice, or hand it to LAPACK. Elsewhe
     "linear_optimal_scoring": ["X"], "unregularized_alpha": ["K"], "solve_alpha": ["K"],
     "nearest_centroid": ["P_new", "P_train"], "constrained_minimizer": ["K"], "sparse_kos": ["X"],
     "stabilization_gamma": ["K"], "gcv_gamma": ["K", "y_theta"], "cross_validate": ["X"],
-    "_first_beta": ["X"],
+    "choose_kernel_and_gamma": ["X"], "_first_beta": ["X"],
 }  # fmt: skip
 _SOLVERS = {"solve_alpha", "sparse_kos", "cross_validate", "choose_lambda"}  # these ask for more
 _LOOPS = {"update_weight", "coordinate_descent", "sparse_kos", "cross_validate", "_first_beta"}
@@ -1272,7 +1272,7 @@ def _kinds(function: Callable[..., Any]) -> dict[str, str]:
             kinds[symbol] = _SYMBOLS[hint][symbol]
     finer = {"gamma": "> 0"} if function.__name__ in _SOLVERS else {}
     if function.__name__ == "update_weight":
-        finer["lam"] = "loosely >= 0"  # an infinite penalty removes the feature
+        finer["lam"] = "penalty"  # an infinite penalty removes the feature
     if "Z" in kinds:
         finer["X"] = "mp"
     return {symbol: finer.get(symbol, kind) for symbol, kind in kinds.items()}
@@ -1315,7 +1315,7 @@ def _checks_inside(function: str, outside: str) -> str:
     "all"    outside a fit
     "none"   while one of _LOOPS runs only our own functions, for speed
     "basic"  while it runs a function that the user swapped in. That is another method, so we
-             refuse what cannot be right, but not what only the paper rules out.
+             let in an infinite λ, and what only `_check_assumptions` would refuse.
     """
     if function in _LOOPS:
         now = globals()
@@ -1351,14 +1351,10 @@ def _checked_arguments(wrapper: Any, args: Any, keywords: Any, checks: str) -> t
     checked, sizes = {}, {"2": (2, "the number of classes")}
     for symbol, value in call.arguments.items():
         if symbol in wrapper.kinds and value is not call.signature.parameters[symbol].default:
-            kind = wrapper.kinds[symbol]
-            if checks == "basic" and kind in ("> 0", ">= 0"):
-                kind = f"loosely {kind}"
-            elif checks == "basic" and symbol == "max_iter":
-                kind = "steps"  # which may be 0
+            kind = "penalty" if checks == "basic" and symbol == "lam" else wrapper.kinds[symbol]
             checked[symbol] = _checked(symbol, value, kind, sizes)
     call.arguments.update(checked)
-    _check_missing(wrapper.__name__, checked, call.arguments.get("kernel"))
+    _check_missing(wrapper.__name__, checked)
     if checks == "all" or "K" in _NO_NAN.get(wrapper.__name__, []):  # LAPACK reads half of K
         _check_assumptions(checked)
     _check_meaning(wrapper.__name__, checked)
@@ -1394,14 +1390,11 @@ def _checked(name: str, value: Any, kind: str, sizes: dict[str, tuple[int, str]]
         _no_na(name, convert(value))
         return convert(value)
     match kind:
-        case "index" | "steps":
-            return _checked(name, _as_int(value, kind, sizes), "integer", sizes)
-        case "loosely > 0" | "loosely >= 0":  # also infinity, a bool, or an array of one number
-            if isinstance(value, np.ndarray | np.bool_ | bool) and np.size(value) == 1:
-                value = _real(name, value).item()
+        case "penalty":  # λ, also infinite, or as the 0-d array that np.where returns
+            value = value[()] if isinstance(value, np.ndarray) else value
             if isinstance(value, numbers.Real) and value == math.inf:
                 return math.inf
-            return _checked(name, value, kind.removeprefix("loosely "), sizes)
+            return _checked(name, value, ">= 0", sizes)
         case "reals":
             return _real(name, value)
         case "labels":
@@ -1422,30 +1415,13 @@ def _checked(name: str, value: Any, kind: str, sizes: dict[str, tuple[int, str]]
     return _array(name, value, kind, sizes)
 
 
-def _as_int(value: Any, kind: str, sizes: dict[str, tuple[int, str]]) -> Any:
-    """The int for which the value stands. If there is none, the value itself, to be refused."""
-    if type(value) is int:
-        return value
-    try:
-        if kind == "index":  # whatever picks one weight, such as what np.flatnonzero returns
-            return np.arange(sizes["p"][0])[value].item()
-        return operator.index(value + 0)  # whatever can count, such as True or np.array(5)
-    except (LookupError, TypeError, ValueError):
-        return value
-
-
-def _check_missing(function: str, given: dict[str, Any], kernel: Any) -> None:
+def _check_missing(function: str, given: dict[str, Any]) -> None:
     """Refuse R's NA in what the function reads, and NaN where it would be lost."""
     for symbol, A in given.items():
         if isinstance(A, np.ndarray) and A.dtype == float:
             one_row = function == "update_weight" and symbol in ("Q", "beta")  # (16) reads row k
             _no_na(symbol, A, row=given.get("k") if one_row else None)
-    no_nan = _NO_NAN.get(function, [])
-    if function == "choose_kernel_and_gamma":  # a user's kernel may allow NaN; a given γ needs no X
-        reads_X = isinstance(given.get("gamma", ""), str)
-        if kernel is None or (reads_X and not _calls_the_user("weighted_kernel", kernel)):
-            no_nan = ["X"]
-    for symbol in sorted(given.keys() & no_nan):
+    for symbol in sorted(given.keys() & _NO_NAN.get(function, [])):
         _finite("the kernel matrix K" if symbol == "K" else symbol, given[symbol])
 
 

@@ -1160,7 +1160,7 @@ def test_projections_that_are_only_rounding_error_count_as_zero(scale):
 def test_a_squared_distance_is_never_negative():
     for seed in range(5):
         X = np.random.default_rng(seed).normal(size=(50, 4))
-        distances = kos._squared_distances(X, X, scale=1)
+        distances = kos._squared_distances(X, X, accurate_at=1)
         assert distances.min() >= 0
         close(distances, ((X[:, None] - X) ** 2).sum(axis=2), 1e-14)
 

@@ -231,8 +231,8 @@ def test_a_subclass_that_replaces_the_kernel_does_not_inherit_its_gradient():
 @pytest.mark.parametrize("name, parameters, old, new", [
     ("Gaussian", [2], "np.exp(-_squared", "np.exp(-0.9 * _squared"),
     ("Gaussian", [200], "-2 * w * sums", "-2 * sums"),
-    ("Gaussian", None, "_squared_distances(X, Z, scale=self.sigma2) / self.sigma2",
-     "np.sqrt(_squared_distances(X, Z, scale=self.sigma2) / self.sigma2)"),
+    ("Gaussian", None, "_squared_distances(X, Z, accurate_at=self.sigma2) / self.sigma2",
+     "np.sqrt(_squared_distances(X, Z, accurate_at=self.sigma2) / self.sigma2)"),
     ("Polynomial", [2], "return (1 + X", "return (2 + X"),
     ("Sigmoid", [0.05, 0], "np.tanh(self.c", "np.tanh(2 * self.c"),
 ])  # fmt: skip

@@ -7,7 +7,7 @@ import pytest
 
 import kos
 from kos import Gaussian, SparseKOS
-from test_kos import SMALL, close, dense_alpha, dense_K, dense_objective, dense_T
+from test_kos import SMALL, close, dense_K, dense_T
 from tests.examples import UNGUARDED, run
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
@@ -16,36 +16,21 @@ STEP = np.eye(2), np.array([0.5, 0.2]), 0.1, np.ones(2)  # (16) gives β - 0.05
 X, y = kos.simulate_model_1(6, 130)
 Y = kos.indicator_matrix(y)
 
-# ---- Numbers in other forms -----------------------------------------------------------------
+# ---- Integers -------------------------------------------------------------------------------
 
 
-@pytest.mark.parametrize("k", [
-    np.uint8(1), np.array(1), np.array([1]), np.array([-1]), [1], slice(1, 2),
-    np.argwhere([0, 1]), np.nonzero([0, 1]), np.array([False, True]),
-], ids=repr)  # fmt: skip
-def test_k_may_be_whatever_picks_one_weight(k):
-    close(kos.update_weight(*STEP, k), 0.15)
+def test_k_may_be_negative_and_max_sweeps_0_as_integers_of_python_or_numpy():
+    for k in (1, -1, np.uint8(1)):
+        close(kos.update_weight(*STEP, k), 0.15)
+    for sweeps, w in [(0, [1, 1]), (np.int64(1), [0.45, 0.15])]:
+        close(kos.coordinate_descent(*STEP, max_sweeps=sweeps), w)
 
 
-@pytest.mark.parametrize("sweeps, w", [
-    (np.array(5), [0.45, 0.15]), (True, [0.45, 0.15]), (np.True_, [0.45, 0.15]),
-    (10**400, [0.45, 0.15]), (False, [1, 1]), (np.array(0), [1, 1]),
-], ids=lambda value: f"{value!r:.20}")  # fmt: skip
-def test_max_sweeps_may_be_whatever_can_count(sweeps, w):
-    close(kos.coordinate_descent(*STEP, max_sweeps=sweeps), w)
-
-
-@pytest.mark.parametrize("bad, cause", [
-    (1.5, "must be an integer, got 1.5"),
-    ("1", "must be an integer, got '1'"),
-    (np.array([0, 1]), "must be an integer, not an array"),
-    (np.array([1.5]), "must be an integer, not an array"),
-    (np.int32(-(2**31)), "has R's NA"),
-])  # fmt: skip
-def test_what_stands_for_no_integer_is_refused(bad, cause):
-    with pytest.raises(ValueError, match=f"^k {cause}"):
+@pytest.mark.parametrize("bad", [1.5, "1", True, slice(1, 2), [1], np.array(1)], ids=repr)
+def test_what_is_no_integer_is_refused(bad):
+    with pytest.raises(ValueError, match="^k must be an integer"):
         kos.update_weight(*STEP, bad)
-    with pytest.raises(ValueError, match=f"^max_sweeps {cause}"):
+    with pytest.raises(ValueError, match="^max_sweeps must be an integer"):
         kos.coordinate_descent(*STEP, max_sweeps=bad)
 
 
@@ -85,20 +70,16 @@ def in_mid_fit(call):
 
 
 OBJ = SMALL.K, SMALL.y, SMALL.alpha, SMALL.w
-RUN = SMALL.X, SMALL.Y, Gaussian(2.5), 0.1, 0.01
 
 
 @pytest.mark.parametrize("call, right", [
     (lambda: kos.coordinate_descent(*STEP[:2], np.inf, STEP[3]), [0, 0]),
-    (lambda: kos.coordinate_descent(*STEP, tol=np.inf), [0.45, 0.15]),
-    (lambda: kos.objective(*OBJ, np.array(0.1), True), dense_objective(*OBJ, 0.1, 1)),
-    (lambda: kos.solve_alpha(*OBJ[:2], np.array([0.1])), dense_alpha(*OBJ[:2], 0.1)),
+    (lambda: kos.coordinate_descent(*STEP[:2], np.array(np.inf), STEP[3]), [0, 0]),
     (lambda: kos.optimal_scores([[0.9, 0.1], [0.7, 0.3]]), [0.5, -2]),
     (lambda: kos.fitted_values([[1, 4], [0, 1]], [1, -1]), [-1, 1]),
-    (lambda: kos.sparse_kos(*RUN, w0=np.full(3, 2), max_iter=0).w, [2, 2, 2]),
 ])  # fmt: skip
 def test_another_method_may_do_what_only_the_paper_rules_out(call, right):
-    close(in_mid_fit(call), right, 1e-7)  # (5) as printed keeps no more digits
+    close(in_mid_fit(call), right)
     with pytest.raises(ValueError):
         call()
 
@@ -106,7 +87,7 @@ def test_another_method_may_do_what_only_the_paper_rules_out(call, right):
 @pytest.mark.parametrize("call, message", [
     (lambda: kos.update_weight(*STEP[:2], -1, STEP[3], 0), "^lam must"),
     (lambda: kos.update_weight(*STEP[:2], np.nan, STEP[3], 0), "^lam must"),
-    (lambda: kos.update_weight(*STEP[:2], np.ones(2), STEP[3], 0), "^lam must .* not an array"),
+    (lambda: kos.update_weight(*STEP[:2], np.ones(1), STEP[3], 0), "^lam must .* not an array"),
     (lambda: kos.update_weight(*STEP, 1.5), "^k must"),
     (lambda: kos.solve_alpha(SMALL.K, SMALL.y, 0), "^gamma must"),
     (lambda: kos.objective(*OBJ, -1, 0), "^gamma must"),

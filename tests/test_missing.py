@@ -7,7 +7,7 @@ import pytest
 
 import kos
 from kos import SparseKOS
-from test_kos import SMALL, dense_K, dense_stabilization
+from test_kos import SMALL
 from tests.calls import CALLS, OTHER_CALLS, name_of, numbers_in
 from tests.examples import X, y
 
@@ -78,7 +78,7 @@ def test_equation_16_minds_the_na_of_r_only_in_row_k_and_the_others_anywhere(ind
     row, column = divmod(index, 2)
     for call in [
         lambda: kos.update_weight(Q, beta, 0.1, w, row),
-        lambda: kos.update_weight(Q.tolist(), beta, 0.1, w, np.array([row - 2])),
+        lambda: kos.update_weight(Q.tolist(), beta, 0.1, w, row - 2),
         lambda: kos.coordinate_descent(Q, beta, 0.1, w),
         lambda: kos.weight_objective(Q, beta, 0.1, w),
     ]:
@@ -117,6 +117,8 @@ def test_labels_folds_and_weights_refuse_the_na_of_r(model, dtype):
 def test_a_single_number_refuses_the_na_of_r_and_its_neighbours_are_numbers():
     with pytest.raises(ValueError, match="^beta, the intercept, has R's NA"):
         kos.modified_empirical_risk(SMALL.K, SMALL.y, SMALL.alpha, R_NA)
+    with pytest.raises(ValueError, match="^max_sweeps has R's NA"):
+        kos.coordinate_descent([[1]], [1], 0.1, [1], max_sweeps=R_NA)
     assert kos.center([R_NA - 1, R_NA + 1]).tolist() == [-1, 1]
     assert kos.Polynomial(1)([[2**31 + 1]], [[-1]]) == R_NA  # a result may have that value
     for kernel in (kos.Polynomial(1), lambda X, Z: 1 + X @ Z.T):
@@ -143,13 +145,8 @@ def test_a_new_row_may_take_our_own_kernel_to_the_value_of_the_na_of_r():
     assert fit.fit([[-1], [1]], ["low", "high"]).predict([[2**31 + 1]]).tolist() == ["high"]
 
 
-def test_gamma_can_be_chosen_with_a_nan_in_X_only_if_the_kernel_copes_or_is_not_called():
-    def zero_for_nan(X, Z):
-        return kos.Gaussian(2)(np.nan_to_num(X), np.nan_to_num(Z))
-
-    holed, filled = (with_entry(SMALL.X, 4, value) for value in (np.nan, 0))
-    _, gamma = kos.choose_kernel_and_gamma(holed, SMALL.Y, None, zero_for_nan)
-    assert gamma == pytest.approx(dense_stabilization(dense_K(kos.Gaussian(2), filled, filled)))
-    assert kos.choose_kernel_and_gamma(holed, SMALL.Y, None, kos.Gaussian(2), 0.5)[1] == 0.5
+@pytest.mark.parametrize("kernel", [kos.Gaussian(2), lambda X, Z: np.nan_to_num(X @ Z.T)])
+@pytest.mark.parametrize("gamma", ["stabilization", 0.5])
+def test_gamma_is_not_chosen_with_a_nan_in_X_whatever_the_kernel(kernel, gamma):
     with pytest.raises(ValueError, match="^X has NaN at row 1, column 1"):
-        kos.choose_kernel_and_gamma(holed, SMALL.Y, None, kos.Gaussian(2))
+        kos.choose_kernel_and_gamma(with_entry(SMALL.X, 4, np.nan), SMALL.Y, None, kernel, gamma)
