@@ -1,8 +1,14 @@
-"""Record the signatures, some tuned fits and two pickles of a release, into the given folder.
+"""Write today's records into a new folder: python -m tests.release.make FOLDER.
 
-With that release's kos.py on the path: python make.py FOLDER. Never rewrite an existing folder.
-Then, in that release's validation/cases: sha256sum *.json > FOLDER/cases.sha256. Each case file is
-stored once, so before you change one of those, copy it to FOLDER/cases.
+A release needs no new record unless it changes a stored layout: the attributes of a fitted model,
+or of a `Solution`. Then add that pickle and its JSON file to tests/release/pickles, named for what
+is new in it. Never rewrite or remove a stored pickle.
+
+record.json holds the public signatures and some tuned fits. Replace it only when you change those
+on purpose.
+
+cases.sha256 lists every case file that was ever released, so add a new one to it. Before you change
+a file of validation/cases, copy it to tests/release/cases, and give its line that name.
 """
 
 import inspect
@@ -61,21 +67,32 @@ def fitted(name):
     }
 
 
+def stored_model():
+    X, y = (part[:24] for part in sample(1, 0))
+    return kos.SparseKOS(lam=[0.001, 0.01]).fit(X, np.where(y == 1, "ring", "disc"))
+
+
+def stored_solution():
+    X, y = (part[:24] for part in sample(1, 0))
+    return kos.sparse_kos(X, kos.indicator_matrix(y), kos.Gaussian(1.3), 0.1, 0.003)
+
+
 def main(folder):
     folder.mkdir()
-    X, y = (part[:24] for part in sample(1, 0))
-    model = kos.SparseKOS(lam=[0.001, 0.01]).fit(X, np.where(y == 1, "ring", "disc"))
-    solution = kos.sparse_kos(X, kos.indicator_matrix(y), kos.Gaussian(1.3), 0.1, 0.003)
+    model, solution, X = stored_model(), stored_solution(), sample(1, 0)[0][:24]
     (folder / "model.pickle").write_bytes(pickle.dumps(model, protocol=4))
     (folder / "solution.pickle").write_bytes(pickle.dumps(solution, protocol=4))
-    record = {
-        "names": [name for name in ("EPS", "MAX_SIZE", "Array", "Kernel") if hasattr(kos, name)],
-        "signatures": {name: signature(f) for name, f in public_callables().items()},
-        "fits": {name: fitted(name) for name in FITS},
+    records = {
         "model": {"attributes": list(vars(model)), "proba": model.predict_proba(X).tolist()},
         "solution": {"w": solution.w.tolist(), "objectives": solution.objectives.tolist()},
+        "record": {
+            "names": ["EPS", "MAX_SIZE", "Array", "Kernel"],
+            "signatures": {name: signature(f) for name, f in public_callables().items()},
+            "fits": {name: fitted(name) for name in FITS},
+        },
     }
-    (folder / "record.json").write_text(json.dumps(record, indent=1) + "\n")
+    for name, record in records.items():
+        (folder / f"{name}.json").write_text(json.dumps(record, indent=1) + "\n")
 
 
 if __name__ == "__main__":
