@@ -131,17 +131,17 @@ def test_with_a_rare_class_the_centroid_rule_keeps_the_feature_and_says_yes_more
     assert found["lda"] < found["centroid"] and false_alarms["lda"] < false_alarms["centroid"]
 
 
+@pytest.mark.filterwarnings("ignore:every feature was removed")
 def test_a_fit_can_pass_step_a_and_never_predict_the_rare_class_unless_by_the_centroid_rule():
-    y, silent = np.arange(200) < 10, 0
-    for seed in range(10):
-        X, X_new = np.random.default_rng(seed).normal(size=(2, 200, 3)) + np.outer(y, [1, 0, 0])
-        lda = SparseKOS(sparse=False).fit(X, y)
-        if accepted(lda, X_new, y) and not lda.predict(X_new).any():
-            silent += 1
-            centroid = remedy("SparseKOS(rule=").set_params(sparse=False).fit(X, y)
-            says_yes = centroid.predict(X_new)
-            assert says_yes[y].mean() > says_yes[~y].mean()
-    assert silent
+    y, says_yes = np.arange(200) < 20, []
+    for seed in range(20):  # about 3 in 10 are such fits
+        X, X_new = np.random.default_rng(seed).normal(size=(2, 200, 3)) + np.outer(y, [0.7, 0, 0])
+        fit = SparseKOS().fit(X, y)
+        if accepted(fit, X_new, y) and not fit.predict(X_new).any():
+            says_yes.append(remedy("SparseKOS(rule=").fit(X, y).predict(X_new))
+    assert says_yes
+    share = np.mean(says_yes, axis=0)
+    assert share[y].mean() > share[~y].mean() > 0
 
 
 @pytest.mark.parametrize("frame", [False, True], ids=["arrays", "pandas"])

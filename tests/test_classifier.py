@@ -109,7 +109,7 @@ def test_the_fitted_model_survives_changed_data_options_a_failed_fit_and_picklin
 
 @pytest.mark.parametrize("options", [{}, {"retune": True}, {"standardize": False}], ids=str)
 def test_a_pickle_holds_the_kept_columns_and_the_labels_but_no_dropped_column(options):
-    stored = pickle.dumps(SparseKOS(lam=0.05, **options).fit(X, y))
+    stored = pickle.dumps(SparseKOS(lam=0.01, **options).fit(X, y))
     opened = pickle.loads(stored)
     assert opened.get_support().tolist() == [True, True, False, False] and opened.score(X, y) > 0.9
     scaled = (X - opened.mean_) / opened.scale_

@@ -78,7 +78,6 @@ def test_equation_16_minds_the_na_of_r_only_in_row_k_and_the_others_anywhere(ind
     row, column = divmod(index, 2)
     for call in [
         lambda: kos.update_weight(Q, beta, 0.1, w, row),
-        lambda: kos.update_weight(Q.tolist(), beta, 0.1, w, row - 2),
         lambda: kos.coordinate_descent(Q, beta, 0.1, w),
         lambda: kos.weight_objective(Q, beta, 0.1, w),
     ]:

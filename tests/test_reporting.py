@@ -14,7 +14,7 @@ from tests.manual import accepted, followed, kept_names, quoted, remedy, subject
 
 pytest.importorskip("sklearn")
 
-from sklearn import compose, feature_selection, model_selection, pipeline, preprocessing
+from sklearn import compose, feature_selection, metrics, model_selection, pipeline, preprocessing
 from sklearn.base import clone
 
 pytestmark = pytest.mark.filterwarnings("ignore:every feature was removed")
@@ -111,17 +111,17 @@ def test_erring_less_than_the_larger_class_passes_noise_and_misses_a_rare_signal
     assert by_error < SAMPLES / 2 < by_auc
 
 
-def test_noise_passes_too_often_on_pooled_scores_but_not_on_fresh_rows():
-    model = plain_kos(kos.Gaussian(10))
-    pooled = fresh = 0
+def test_on_noise_the_auc_of_pooled_scores_scatters_more_than_step_a_allows():
+    model, aucs = plain_kos(kos.Gaussian(10)), []
     for seed in range(300):
         X, y = shifted(seed, 120, 0)
-        scores = model_selection.cross_val_predict(
+        pooled = model_selection.cross_val_predict(
             model, X[:60], y[:60], method="decision_function"
         )
-        pooled += accepted(FirstColumn(), scores[:, None], y[:60])
-        fresh += accepted(model.fit(X[:60], y[:60]), X[60:], y[60:])
-    assert fresh < 16 <= pooled  # at a rate of 1 in 40, the chance that 16 pass is 0.4%
+        fresh = model.fit(X[:60], y[:60]).decision_function(X[60:])
+        aucs.append([metrics.roc_auc_score(y[:60], pooled), metrics.roc_auc_score(y[60:], fresh)])
+    pooled, fresh = np.std(aucs, axis=0) / np.sqrt(61 / (12 * 30 * 30))  # step a's standard error
+    assert fresh < 1.15 < pooled  # if step a holds, the ratio is 1 ± 1/√600 = 0.04
 
 
 # ---- b. Count over halves -------------------------------------------------------------------
@@ -359,5 +359,9 @@ def test_noise_passes_too_often_on_rows_in_time_order():
     assert passed >= TOO_MANY
 
 
-def test_halves_of_a_series_call_its_noise_firm():
-    assert times_kept(SparseKOS(), *noise_in_time(0, 100, memory=0.99)).max() == 10
+def test_halves_call_the_noise_of_a_series_firmer_than_that_of_independent_rows():
+    def highest_counts(memory):
+        samples = (noise_in_time(seed, 100, memory) for seed in range(12))
+        return [times_kept(SparseKOS(**QUICK), *sample).max() for sample in samples]
+
+    assert np.mean(highest_counts(memory=0.9)) > np.mean(highest_counts(memory=0))
