@@ -51,7 +51,7 @@ def test_todays_layouts_have_a_record():
 @pytest.mark.parametrize("path", MODELS, ids=lambda path: path.stem)
 def test_a_released_model_opens_whole_and_fits_again(path):
     model, stored = opened(path)
-    X, y = (part[:24] for part in make.sample(1, 0))
+    X, y = make.stored_rows()
     assert list(vars(model)) == stored["attributes"] and "retune=False" in repr(model)
     close(model.predict_proba(X), stored["proba"], 1e-13)
     fresh = SparseKOS(lam=[0.001, 0.01]).fit(X, y)

@@ -67,19 +67,26 @@ def fitted(name):
     }
 
 
+def stored_rows():
+    """The X and y on which the stored pickles were fitted."""
+    X, y = sample(1, 0)
+    return X[:24], y[:24]
+
+
 def stored_model():
-    X, y = (part[:24] for part in sample(1, 0))
+    X, y = stored_rows()
     return kos.SparseKOS(lam=[0.001, 0.01]).fit(X, np.where(y == 1, "ring", "disc"))
 
 
 def stored_solution():
-    X, y = (part[:24] for part in sample(1, 0))
+    X, y = stored_rows()
     return kos.sparse_kos(X, kos.indicator_matrix(y), kos.Gaussian(1.3), 0.1, 0.003)
 
 
 def main(folder):
     folder.mkdir()
-    model, solution, X = stored_model(), stored_solution(), sample(1, 0)[0][:24]
+    X, _ = stored_rows()
+    model, solution = stored_model(), stored_solution()
     (folder / "model.pickle").write_bytes(pickle.dumps(model, protocol=4))
     (folder / "solution.pickle").write_bytes(pickle.dumps(solution, protocol=4))
     records = {
