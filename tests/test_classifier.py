@@ -127,6 +127,10 @@ def test_sample_weights_are_refused_and_not_taken_for_folds():
     assert not hasattr(fit, "weights_")
 
 
+def test_the_parameters_of_a_model_build_another():
+    assert SparseKOS(**SparseKOS(kos.Gaussian(2)).get_params()).kernel == kos.Gaussian(2)
+
+
 def test_progress_goes_to_standard_error_only_when_asked(capsys):
     SparseKOS(**QUICK).fit(X, y)
     assert capsys.readouterr() == ("", "")

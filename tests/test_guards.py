@@ -26,11 +26,19 @@ def test_k_may_be_negative_and_max_sweeps_0_as_integers_of_python_or_numpy():
         close(kos.coordinate_descent(*STEP, max_sweeps=sweeps), w)
 
 
-@pytest.mark.parametrize("bad", [1.5, "1", True, slice(1, 2), [1], np.array(1)], ids=repr)
-def test_what_is_no_integer_is_refused(bad):
-    with pytest.raises(ValueError, match="^k must be an integer"):
+@pytest.mark.parametrize("bad, cause", [
+    (1.5, "must be an integer, got 1.5"),
+    ("1", "must be an integer, got '1'"),
+    (True, "must be an integer, got True"),
+    (slice(1, 2), "must be an integer, got slice"),
+    ([1], "must be an integer, not an array"),
+    (np.array(1), "must be an integer, not an array"),
+    (np.int32(-(2**31)), "has R's NA"),
+])  # fmt: skip
+def test_what_is_no_integer_is_refused(bad, cause):
+    with pytest.raises(ValueError, match=f"^k {cause}"):
         kos.update_weight(*STEP, bad)
-    with pytest.raises(ValueError, match="^max_sweeps must be an integer"):
+    with pytest.raises(ValueError, match=f"^max_sweeps {cause}"):
         kos.coordinate_descent(*STEP, max_sweeps=bad)
 
 

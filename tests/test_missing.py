@@ -116,8 +116,6 @@ def test_labels_folds_and_weights_refuse_the_na_of_r(model, dtype):
 def test_a_single_number_refuses_the_na_of_r_and_its_neighbours_are_numbers():
     with pytest.raises(ValueError, match="^beta, the intercept, has R's NA"):
         kos.modified_empirical_risk(SMALL.K, SMALL.y, SMALL.alpha, R_NA)
-    with pytest.raises(ValueError, match="^max_sweeps has R's NA"):
-        kos.coordinate_descent([[1]], [1], 0.1, [1], max_sweeps=R_NA)
     assert kos.center([R_NA - 1, R_NA + 1]).tolist() == [-1, 1]
     assert kos.Polynomial(1)([[2**31 + 1]], [[-1]]) == R_NA  # a result may have that value
     for kernel in (kos.Polynomial(1), lambda X, Z: 1 + X @ Z.T):
