@@ -743,6 +743,7 @@ def simulate_model_2(rng: Any, n: int = 400) -> tuple[np.ndarray, np.ndarray]:
 #                                    |   `_jump`, if the box ends elsewhere than at -1, 0 or 1
 # `objective`, `weight_objective`    | `update_weight` for the penalty; for another term,
 #                                    |   `solve_alpha`, `linearized_Q`, `linearized_beta`
+# the error in `cross_validate`      | `SparseKOS._error_share`, if yours is no share of the rows
 #
 # A fit never calls what is on the left. To change the fit, edit what is on the right instead:
 #
@@ -965,6 +966,7 @@ class SparseKOS:
             rounds.append((new.start_weights_, new.gamma_))
         if type(new.kernel_) not in (Gaussian, Polynomial):  # which are positive semi-definite
             _warn_if_indefinite(new.kernel_, X, rounds)
+        new._temper(Y)
         self._adopt(new, X, Y, labels, columns)
         return self
 
@@ -980,17 +982,25 @@ class SparseKOS:
         return _finite("the projection of X", P, "The kernel overflowed, or is undefined there")
 
     def decision_function(self, X: ArrayLike) -> Array:
-        """The log-odds of `classes_[1]`, (m,)."""
+        """LDA's log-odds of `classes_[1]`, (m,), by `log_odds`. `predict_proba` shrinks them."""
         return log_odds(self.project(X), self._P, self._Y, self._rule)
 
     def predict_proba(self, X: ArrayLike) -> Array:
-        """The probability of each of `classes_`, (m, 2), if P(x) is normal in each class.
+        """The probability of each of `classes_`, (m, 2). Beyond the paper.
 
-        The spread comes from the training rows, so this is overconfident when the fit keeps
-        about n features or more. scikit-learn's `CalibratedClassifierCV` corrects it.
+            Pr(classes_[1]) = 1 / (1 + exp(-t odds)),  with odds from `decision_function`
+
+        LDA claims too much, since the fit has pulled the training rows apart. So `fit` takes the
+        largest t ≤ 1 at which the model expects as many errors as it was seen to make:
+
+            the mean over the n training rows of 1 / (1 + exp(t |odds|)) ≥ (k + 1) / (n + 2)
+
+        The right side is capped at 0.49. k counts the held-out rows misclassified at `lam_`. If λ
+        was not cross-validated it counts training rows, and t can then be too large. A fit with
+        no features gives the shares of the classes.
         """
         odds = self.decision_function(X)
-        return np.exp(-np.logaddexp(0, np.column_stack([odds, -odds])))
+        return _logistic(self._t * np.column_stack([-odds, odds]))
 
     def predict(self, X: ArrayLike) -> NDArray[Any]:
         """The label of each row, (m,)."""
@@ -1009,6 +1019,8 @@ class SparseKOS:
         return np.flatnonzero(self.weights_) if indices else self.weights_ != 0
 
     # The steps of `fit`. Pickles hold the names that they set, so those must not change.
+
+    _t = 1.0  # for a pickle that has none of its own
 
     def _standardize(self, X: Array) -> Array:
         """(X - mean_) / scale_. A constant column becomes exactly 0."""
@@ -1077,6 +1089,20 @@ class SparseKOS:
             grid = None  # the paper's
         return choose_lambda(X, Y, folds, kernel, gamma, grid, rule=self.rule, report=self._report)
 
+    def _temper(self, Y: Array) -> None:
+        """Choose the factor t of `predict_proba`."""
+        n, odds = len(Y), log_odds(self._P, self._P, Y, self.rule)
+        k = n * self._error_share(odds, Y)
+        share = min((k + 1) / (n + 2), 0.49)  # to expect one half, t would have to be 0
+        self._t = _largest_t(odds, share) if self._P.any() else 1.0
+
+    def _error_share(self, odds: Array, Y: Array) -> float:
+        """The share of held-out rows misclassified at `lam_`, or else of the training rows."""
+        if not self._tunes_lambda():
+            return float(np.mean((odds > 0) != Y[:, 1]))
+        nearest = np.abs(self.lam_grid_ - self.lam_).argmin()  # an edit may choose λ off the grid
+        return float(self.cv_errors_[nearest])
+
     def _adopt(self, new: "SparseKOS", X: Array, Y: Array, labels: Any, columns: Any) -> None:
         """Warn if the new fit is poor. Then take it over, with what prediction needs."""
         if not new._converged:
@@ -1139,6 +1165,23 @@ class SparseKOS:
 
         binary = ClassifierTags(multi_class=False)
         return Tags("classifier", TargetTags(required=True), classifier_tags=binary)
+
+
+def _logistic(odds: Array) -> Array:
+    """1 / (1 + exp(-odds)), without overflow."""
+    return np.exp(-np.logaddexp(0, -odds))
+
+
+def _largest_t(odds: Array, share: float) -> float:
+    """The largest t ≤ 1 at which the log-odds t * odds expect at least this share of errors."""
+    low, high = 0.0, 1.0
+    for _ in range(100):  # bisection. If each class is a single point, t is near 1e-12.
+        t = (low + high) / 2
+        if _logistic(-t * np.abs(odds)).mean() >= share:
+            low = t
+        else:
+            high = t
+    return high
 
 
 def _constant_columns(X: Array) -> NDArray[np.bool_]:

@@ -1290,7 +1290,7 @@ def test_the_classifier_is_a_literal_fit_on_standardised_rows(sparse, rule):
     variance = sum((P_train - Y @ mu) ** 2) / (len(Y) - 2)
     density = np.exp(-((P[:, None] - mu) ** 2) / (2 * variance)) * (sizes if rule == "lda" else 1)
     labels = np.array(["disc", "ring"])[density.argmax(axis=1)]
-    close(model.predict_proba(X_new), density / density.sum(axis=1, keepdims=True), 1e-7)
+    close(model.decision_function(X_new), np.log(density[:, 1] / density[:, 0]), 1e-7)
     assert model.predict(X_new).tolist() == labels.tolist()
     assert model.score(X_new, names[y_new - 1]) == np.mean(labels == names[y_new - 1]) > 0.7
 

@@ -23,6 +23,13 @@ def same_model(a, b, X_a, X_b, tol=1e-7):
     close(a.project(X_a), b.project(X_b), tol)
 
 
+def shifted_columns(seed, n, p, shift=0, columns=0, one_in=2):
+    """n × p of noise, but that the first columns of the positive rows are shifted."""
+    rows, labels = np.random.default_rng(seed).normal(size=(n, p)), np.arange(n) % one_in == 0
+    rows[labels, :columns] += shift
+    return rows, labels
+
+
 def nan_kernel(X, Z):
     return np.full((len(X), len(Z)), np.nan)
 

@@ -9,7 +9,7 @@ import pytest
 import kos
 from kos import SparseKOS
 from tests import manual
-from tests.examples import QUICK, ROOT
+from tests.examples import QUICK, ROOT, shifted_columns
 from tests.manual import accepted, defined, kept_names, quoted, remedy
 
 pytest.importorskip("sklearn")
@@ -108,13 +108,20 @@ def test_after_a_column_transformer_only_the_pipeline_knows_the_kept_names():
 # ---- Tuning and prediction ------------------------------------------------------------------
 
 
-def test_probabilities_are_worse_than_a_coins_with_many_features_until_they_are_calibrated():
-    X = np.random.default_rng(0).normal(size=(1080, 200))
-    y = X[:, :5].sum(axis=1) > 0
-    model = SparseKOS(sparse=False)
-    fits = model.fit(X[:80], y[:80]), remedy("Calibrated", model=model, X=X[:80], y=y[:80])
-    plain, calibrated = (log_loss(y[80:], fit.predict_proba(X[80:])) for fit in fits)
-    assert plain > 2 and calibrated < 0.75  # a coin has log 2 = 0.69
+@pytest.mark.filterwarnings("ignore:every feature was removed")
+@pytest.mark.parametrize("options, n, p, one_in", [
+    ({"sparse": False}, 50, 150, 2), ({"lam": 0}, 50, 150, 2), ({"retune": True}, 50, 150, 2),
+    ({}, 100, 50, 10),
+], ids=["plain", "fixed lambda", "retune", "a rare class"])  # fmt: skip
+def test_where_probabilities_claim_too_much_of_noise_calibration_helps(options, n, p, one_in):
+    model, losses = SparseKOS(**options), []
+    for seed in range(6):
+        X, y = shifted_columns(seed, n + 1000, p, one_in=one_in)
+        fits = model.fit(X[:n], y[:n]), remedy("Calibrated", model=model, X=X[:n], y=y[:n])
+        losses.append([log_loss(y[n:], fit.predict_proba(X[n:])) for fit in fits])
+    least = log_loss(y, np.full(len(y), 1 / one_in))  # on noise, nothing beats the classes' shares
+    ours, calibrated = np.mean(losses, axis=0) - least
+    assert ours > 2 * calibrated and calibrated < 0.05
 
 
 @pytest.mark.filterwarnings("ignore:every feature was removed")
@@ -310,7 +317,7 @@ def test_after_a_retune_a_refit_on_all_columns_is_another_fit():
     (None, True), (kos.Polynomial(2), True), (kos.Sigmoid(0.05, 0), True),
     (defined("cauchy", README), False),
 ], ids=["gaussian", "polynomial", "sigmoid", "cauchy"])  # fmt: skip
-def test_a_refit_on_the_columns_of_a_retune_is_the_same_model_for_a_built_in_kernel(kernel, same):
+def test_a_refit_on_the_columns_of_a_retune_has_its_log_odds_for_a_built_in_kernel(kernel, same):
     X, y = kos.simulate_model_2(0, n=100)
     X = pytest.importorskip("pandas").DataFrame(X, columns=list("abcdefghij"))
     model = SparseKOS(kernel, retune=True, **QUICK).fit(X, y)

@@ -144,7 +144,7 @@ def test_without_the_last_loop_the_classifier_takes_a_new_rule():
     P = fit.project(X)
     normals = [NormalDist(P[y == label].mean(), P[y == label].std()) for label in (1, 2)]
     density = np.array([[normal.pdf(value) for normal in normals] for value in P])
-    close(fit.predict_proba(X), density / density.sum(axis=1, keepdims=True))
+    close(fit.decision_function(X), np.log(density[:, 1] / density[:, 0]))
     assert fit.score(X, y) > 0.9
 
 

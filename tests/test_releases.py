@@ -3,7 +3,9 @@
 import hashlib
 import json
 import pickle
+import re
 
+import numpy as np
 import pytest
 
 import kos
@@ -23,6 +25,13 @@ REPLACED = sorted(FOLDER.glob("cases/*.json"))  # the others are still reference
 def opened(path):
     """The stored object, and what it gave when it was stored."""
     return pickle.loads(path.read_bytes()), json.loads(path.with_suffix(".json").read_text())
+
+
+def from_the_changelog(start):
+    """Its one piece of code in backticks that starts so."""
+    text = (ROOT / "docs/changelog.md").read_text(encoding="utf-8")
+    (code,) = re.findall(rf"`({re.escape(start)}[^`\n]*)`", text)
+    return code
 
 
 def test_released_names_and_arguments_stay_and_new_arguments_are_optional():
@@ -57,6 +66,14 @@ def test_a_released_model_opens_whole_and_fits_again(path):
     fresh = SparseKOS(lam=[0.001, 0.01]).fit(X, y)
     close(model.fit(X, y).predict_proba(X), fresh.predict_proba(X), 0)
     assert set(vars(model)) >= set(stored["attributes"])
+
+
+def test_the_changelogs_formula_gives_a_new_fit_the_probabilities_of_0_14():
+    _, stored = opened(FOLDER / "pickles/model-with-converged.pickle")
+    names = {"np": np, "model": make.stored_model(), "X": make.stored_rows()[0]}
+    old = np.array(stored["proba"])[:, 1]
+    close(eval(from_the_changelog("1 / "), names), old, 1e-7)
+    assert abs(names["model"].predict_proba(names["X"])[:, 1] - old).max() > 0.01
 
 
 @pytest.mark.parametrize("path", SOLUTIONS, ids=lambda path: path.stem)
