@@ -472,6 +472,7 @@ def sparse_kos(
     It departs from the printed box three times. We update α at the end of a step, so the α returned
     belongs to the w returned. We halve a step that overshoots. And we stop on |ΔObj|: without the
     absolute value any decrease would end the run. `_K` and `_guess` let runs share their start.
+    With max_iter=0 it returns the start, which at w = 1 is plain KOS.
     """
     y_theta = Y @ optimal_scores(Y)
     w = np.ones(X.shape[1]) if w0 is None else w0.astype(float)
@@ -1103,6 +1104,19 @@ class SparseKOS:
         nearest = np.abs(self.lam_grid_ - self.lam_).argmin()  # an edit may choose λ off the grid
         return float(self.cv_errors_[nearest])
 
+    def _rows_to_store(self, X: Array) -> Array:
+        """X with zeros in its dropped columns, so that no pickle holds them.
+
+        An edited `weighted_kernel` may read a column of weight 0. If the zeros would then move
+        the projections by more than rounding error, all of X is stored.
+        """
+        zeroed = np.where(self.weights_ != 0, X, 0.0)
+        if self.weights_.all() or not self._P.any():  # no column is dropped, or none matters
+            return zeroed
+        K, K_zeroed = (weighted_kernel(self.kernel_, X, Z, self.weights_) for Z in (X, zeroed))
+        moved = (K_zeroed - K) @ center(self.alpha_)
+        return zeroed if abs(moved).max() <= 1e-4 * np.ptp(self._P) else X
+
     def _adopt(self, new: "SparseKOS", X: Array, Y: Array, labels: Any, columns: Any) -> None:
         """Warn if the new fit is poor. Then take it over, with what prediction needs."""
         if not new._converged:
@@ -1114,11 +1128,11 @@ class SparseKOS:
         if not new.weights_.any():
             message = f"every feature was removed (lam = {new.lam_:.4g})"
             warnings.warn(f"{message}; predicting the larger class", stacklevel=3)
+        rows = new._rows_to_store(X)
         vars(self).update(vars(new))
         self.classes_, self.n_features_in_ = labels[Y.argmax(axis=0)], X.shape[1]
         self.feature_importances_ = np.abs(self.weights_)
-        self._X = np.where(self.weights_ != 0, X, 0.0)  # so that no pickle holds a dropped column
-        self._Y, self._rule, self._columns = Y, self.rule, columns
+        self._X, self._Y, self._rule, self._columns = rows, Y, self.rule, columns
         vars(self).pop("feature_names_in_", None)
         if columns is not None and all(isinstance(name, str) for name in columns):
             self.feature_names_in_ = np.array(columns, dtype=object)
@@ -1282,6 +1296,7 @@ _NUMBERS: dict[str, tuple[type, str, Callable[[Any], bool]]] = {
     "> 0": (float, "be a finite number > 0", lambda x: x > 0),
     ">= 0": (float, "be a finite number >= 0", lambda x: x >= 0),
     "count": (int, "be a positive integer", lambda x: x > 0 and isinstance(x, numbers.Integral)),
+    "steps": (int, "be an integer >= 0", lambda x: x >= 0 and isinstance(x, numbers.Integral)),
     "integer": (int, "be an integer", lambda x: isinstance(x, numbers.Integral)),
     "probability": (float, "lie between 0 and 1", lambda x: 0 < x < 1),
     "intercept": (float, "be a finite number", lambda x: True),
@@ -1316,6 +1331,8 @@ def _kinds(function: Callable[..., Any]) -> dict[str, str]:
     finer = {"gamma": "> 0"} if function.__name__ in _SOLVERS else {}
     if function.__name__ == "update_weight":
         finer["lam"] = "penalty"  # an infinite penalty removes the feature
+    if function.__name__ == "sparse_kos":
+        finer["max_iter"] = "steps"  # 0 gives plain KOS
     if "Z" in kinds:
         finer["X"] = "mp"
     return {symbol: finer.get(symbol, kind) for symbol, kind in kinds.items()}

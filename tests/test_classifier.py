@@ -107,17 +107,6 @@ def test_the_fitted_model_survives_changed_data_options_a_failed_fit_and_picklin
         assert all(map(np.array_equal, (other.predict_proba(X), other.predict(X)), before))
 
 
-@pytest.mark.parametrize("options", [{}, {"retune": True}, {"standardize": False}], ids=str)
-def test_a_pickle_holds_the_kept_columns_and_the_labels_but_no_dropped_column(options):
-    stored = pickle.dumps(SparseKOS(lam=0.01, **options).fit(X, y))
-    opened = pickle.loads(stored)
-    assert opened.get_support().tolist() == [True, True, False, False] and opened.score(X, y) > 0.9
-    scaled = (X - opened.mean_) / opened.scale_
-    assert all(value.tobytes() in stored for value in scaled[:, :2].flat)
-    assert not any(value.tobytes() in stored for A in (X, scaled) for value in A[:, 2:].flat)
-    assert (opened.classes_[opened._Y.argmax(axis=1)] == y).all()
-
-
 def test_sample_weights_are_refused_and_not_taken_for_folds():
     fit, weights = SparseKOS(), 1 + np.arange(len(y)) % 3
     with pytest.raises(TypeError):

@@ -272,6 +272,30 @@ def test_a_right_gradient_is_never_accused(n, p, shift):
     assert [kernel for kernel in kernels if kos._gradient_is_wrong(kernel, rows)] == []
 
 
+PART_1 = ast.parse(OURS.split("# ==== Part 2")[0]).body
+PUBLIC = [node.name for node in PART_1 if type(node) is ast.FunctionDef and node.name[0] != "_"]
+
+
+@pytest.mark.parametrize("name", PUBLIC)
+def test_a_wrapper_that_hands_on_only_public_arguments_gives_the_same_fit(name, monkeypatch):
+    original = getattr(kos, name)
+
+    def wrapper(*args, **keywords):
+        public = {symbol: value for symbol, value in keywords.items() if symbol[0] != "_"}
+        return original(*args, **public)
+
+    def fit():
+        return SparseKOS().fit(X[:30], y[:30], folds=np.arange(30) % 2)
+
+    unwrapped = fit()
+    monkeypatch.setattr(kos, name, wrapper)
+    wrapped = fit()
+    same_model(wrapped, unwrapped, X, X)
+    close(wrapped.cv_errors_, unwrapped.cv_errors_)
+    close(wrapped.predict_proba(X), unwrapped.predict_proba(X), 1e-7)
+    assert wrapped.score(X, y) > 0.75
+
+
 FUNCTIONS = [node.name for node in ast.parse(OURS).body if hasattr(node, "name")]
 ARGUMENTS = "X Z Y K K_new y_theta alpha w beta folds grid mass n_folds rng guess".split()
 

@@ -7,7 +7,7 @@ import pytest
 
 import kos
 from kos import Gaussian, SparseKOS
-from test_kos import SMALL, close, dense_K, dense_T
+from test_kos import SMALL, close, dense_alpha, dense_K, dense_T
 from tests.examples import UNGUARDED, run
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
@@ -59,6 +59,18 @@ def test_an_adaptive_lasso_may_have_an_infinite_penalty(penalty, monkeypatch):
     fit = kos.sparse_kos(X, Y, Gaussian(1.3), 0.1, 0.02)
     assert fit.w.tolist() == [1, 1, 0, 0] and fit.path[1, 2] == 0
     assert adaptive(np.eye(4), np.ones(4), 0.02, np.ones(4), 2) == 0  # also outside a fit
+
+
+def test_algorithm_1_with_no_steps_returns_its_start_and_refuses_fewer():
+    def solution(max_iter):
+        return kos.sparse_kos(SMALL.X, SMALL.Y, Gaussian(2), 0.1, 0.01, max_iter=max_iter)
+
+    start = solution(0)
+    assert start.w.tolist() == [1, 1, 1] and len(start.objectives) == 1
+    close(start.alpha, dense_alpha(dense_K(Gaussian(2), SMALL.X, SMALL.X), SMALL.y, 0.1))
+    for bad in (-1, 0.5):
+        with pytest.raises(ValueError, match="^max_iter must be an integer >= 0"):
+            solution(bad)
 
 
 def in_mid_fit(call):
