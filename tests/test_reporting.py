@@ -82,15 +82,25 @@ def test_held_out_rows_of_one_class_get_no_verdict(model):
         accepted(model, X[y == 1], y[y == 1])
 
 
-@pytest.mark.parametrize("shift", [0, 1])
-def test_a_fit_keeps_features_of_noise_but_only_a_signal_is_accepted(shift):
-    passed = noise_kept = 0
-    for seed in range(10):
-        X, y = shifted(seed, 400, shift)
-        fit = SparseKOS().fit(X[:200], y[:200])
-        passed += accepted(fit, X[200:], y[200:])
-        noise_kept += fit.get_support()[1:].any()
-    assert noise_kept and (passed > 5) == (shift > 0)
+def default_fits(shift):
+    """Of 20 fits: how many keep a feature, and how many pass."""
+    keep = passed = 0
+    for seed in range(20):
+        X, y = shifted(seed, 300, shift)
+        fit = SparseKOS().fit(X[:100], y[:100])
+        keep += fit.get_support().any()
+        passed += accepted(fit, X[100:], y[100:])
+    return keep, passed
+
+
+def test_a_fit_keeps_features_of_pure_noise_but_seldom_passes():
+    keep, passed = default_fits(shift=0)
+    assert keep > 10 and passed < 4  # at 1 in 40, the chance that 4 or more pass is 0.1%
+
+
+def test_a_fit_to_a_signal_passes():
+    _, passed = default_fits(shift=1)
+    assert passed >= 18
 
 
 def test_erring_less_than_the_larger_class_passes_noise_and_misses_a_rare_signal():
