@@ -13,6 +13,8 @@ pytest.importorskip("sklearn", minversion="1.6")
 PAGE = (ROOT / "docs/using.md").read_text(encoding="utf-8")
 OPENING, *_SECTIONS = re.split(r"^## ", PAGE, flags=re.MULTILINE)
 SECTIONS = {text.splitlines()[0]: text for text in _SECTIONS}
+SECTIONS["Traps"], *_REMEDIES = SECTIONS["Traps"].split("\n### ")  # each of these stands alone
+SECTIONS |= {text.splitlines()[0]: text for text in _REMEDIES}
 
 
 def statements(text):
@@ -56,8 +58,8 @@ def quoted(start):
 
 
 def remedy(start, **given):
-    """The value of that code, with only the imports that the table of traps has above it."""
-    above_the_table = OPENING + SECTIONS["Traps"].split("\n| ")[0]
+    """The value of that code, with only the imports at the top and above the table of traps."""
+    above_the_table = OPENING + SECTIONS["Traps"]
     expression = quoted(start).split(" = ")[-1]
     return eval(expression, imported(above_the_table) | given)
 

@@ -94,6 +94,18 @@ def test_scaling_only_the_numeric_columns_helps_with_many_levels(levels, least_g
     assert numeric_only > 0.85 and least_gain < numeric_only - ours < most_gain
 
 
+@pytest.mark.parametrize("dtype", [object, "string", "category"])
+def test_columns_of_text_stop_a_fit_until_they_are_encoded(dtype):
+    pd, rng = pytest.importorskip("pandas"), np.random.default_rng(0)
+    clinic = pd.Series(rng.choice(["east", "north", "west"], size=200), dtype=dtype)
+    X = pd.DataFrame({"clinic": clinic, "age": rng.uniform(20, 80, size=200)})
+    y = (X["age"] > 50) & (X["clinic"] != "east")
+    with pytest.raises(ValueError, match="X has text"):
+        SparseKOS().fit(X, y)
+    X = remedy("X = pd.", pd=pd, X=X)
+    assert SparseKOS().fit(X[:100], y[:100]).score(X[100:], y[100:]) > 0.85
+
+
 def test_after_a_column_transformer_only_the_pipeline_knows_the_kept_names():
     pd, rng = pytest.importorskip("pandas"), np.random.default_rng(0)
     done = manual.followed("people = ", pd=pd, rng=rng, kept_names=kept_names)

@@ -76,6 +76,25 @@ def test_the_changelogs_formula_gives_a_new_fit_the_probabilities_of_0_14():
     assert abs(names["model"].predict_proba(names["X"])[:, 1] - old).max() > 0.01
 
 
+def test_the_changelogs_step_restores_a_selector_stored_by_0_13():
+    pytest.importorskip("sklearn", minversion="1.6")
+    from sklearn.feature_selection import SelectFromModel
+    from sklearn.linear_model import LogisticRegression
+    from sklearn.pipeline import make_pipeline
+
+    X, y = kos.simulate_model_2(0, n=200)
+    pipe = make_pipeline(SelectFromModel(SparseKOS(gamma=0.01, lam=0.01)), LogisticRegression())
+    with pytest.MonkeyPatch.context() as release:
+        release.delattr(SparseKOS, "penalty")  # which 0.13.0 lacked
+        before = pipe.fit(X, y).predict_proba(X)
+        stored = pickle.dumps(pipe)
+    pipe = pickle.loads(stored)
+    with pytest.raises(ValueError, match="is expecting"):
+        pipe.predict(X)
+    eval(from_the_changelog("pipe[0]"), {"pipe": pipe})
+    close(pipe.predict_proba(X), before, 0)
+
+
 @pytest.mark.parametrize("path", SOLUTIONS, ids=lambda path: path.stem)
 def test_a_released_solution_opens_whole_and_prints(path):
     solution, stored = opened(path)

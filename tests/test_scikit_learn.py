@@ -77,6 +77,20 @@ def test_on_graded_labels_one_against_one_finds_the_middle_classes_that_the_rest
     close(rest.predict_proba(X).sum(axis=1), np.ones(1150))
 
 
+@pytest.mark.parametrize("wrapper, columns", [
+    (multiclass.OneVsOneClassifier, [[0], [1], [0, 1]]),
+    (multiclass.OneVsRestClassifier, [[0, 1], [0], [1]]),
+])  # fmt: skip
+def test_with_three_classes_each_of_the_estimators_has_its_own_selection(wrapper, columns):
+    y = np.arange(90) % 3
+    means = np.array([[0, 0, 0], [8, 0, 0], [0, 8, 0]])
+    X = means[y] + np.random.default_rng(0).normal(size=(90, 3))
+    fit = wrapper(SparseKOS()).fit(X, y)
+    kept = [each.get_support(indices=True).tolist() for each in fit.estimators_]
+    assert fit.score(X, y) > 0.95
+    assert all(set(some) <= set(useful) for some, useful in zip(kept, columns, strict=True))
+
+
 @pytest.mark.parametrize("kernel, name, values", [
     (None, "sigma2", [1e-4, 2]),
     (Gaussian(9), "sigma2", [1e-4, 2]),
