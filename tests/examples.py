@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 import kos
+from studies import data
 from test_kos import close
 
 ROOT = Path(__file__).parents[1]
@@ -28,6 +29,20 @@ def shifted_columns(seed, n, p, shift=0, columns=0, one_in=2):
     rows, labels = np.random.default_rng(seed).normal(size=(n, p)), np.arange(n) % one_in == 0
     rows[labels, :columns] += shift
     return rows, labels
+
+
+def real_table(name):
+    """X and y of one of the paper's data sets. The test skips without its file."""
+    file = ROOT.parent / "shared/data" / data.SOURCES[name].file
+    if not file.exists():
+        pytest.skip(f"the {name} data is not here")
+    return data.read(name, file)
+
+
+def in_backticks(page, start):
+    """The page's one piece of code in backticks that starts so."""
+    (code,) = set(re.findall(rf"`({re.escape(start)}[^`\n]*)`", page))
+    return code
 
 
 def nan_kernel(X, Z):

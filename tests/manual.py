@@ -6,7 +6,7 @@ import re
 import numpy as np
 import pytest
 
-from tests.examples import ROOT
+from tests.examples import ROOT, in_backticks
 
 pytest.importorskip("sklearn", minversion="1.6")
 
@@ -52,9 +52,7 @@ def followed(start, **names):
 
 
 def quoted(start):
-    """The page's one piece of code in backticks that starts so."""
-    (code,) = set(re.findall(rf"`({re.escape(start)}[^`\n]*)`", PAGE))
-    return code
+    return in_backticks(PAGE, start)
 
 
 def remedy(start, **given):

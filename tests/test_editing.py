@@ -272,24 +272,24 @@ def test_a_right_gradient_is_never_accused(n, p, shift):
     assert [kernel for kernel in kernels if kos._gradient_is_wrong(kernel, rows)] == []
 
 
-PART_1 = ast.parse(OURS.split("# ==== Part 2")[0]).body
-PUBLIC = [node.name for node in PART_1 if type(node) is ast.FunctionDef and node.name[0] != "_"]
+PUBLIC = [name for name in public_callables() if inspect.isfunction(getattr(kos, name, None))]
+
+
+@pytest.fixture(scope="module")
+def unwrapped():
+    return SparseKOS().fit(X[:30], y[:30])
 
 
 @pytest.mark.parametrize("name", PUBLIC)
-def test_a_wrapper_that_hands_on_only_public_arguments_gives_the_same_fit(name, monkeypatch):
+def test_a_wrapper_that_hands_on_public_arguments_gives_the_same_fit(name, unwrapped, monkeypatch):
     original = getattr(kos, name)
 
     def wrapper(*args, **keywords):
         public = {symbol: value for symbol, value in keywords.items() if symbol[0] != "_"}
         return original(*args, **public)
 
-    def fit():
-        return SparseKOS().fit(X[:30], y[:30], folds=np.arange(30) % 2)
-
-    unwrapped = fit()
     monkeypatch.setattr(kos, name, wrapper)
-    wrapped = fit()
+    wrapped = SparseKOS().fit(X[:30], y[:30])
     same_model(wrapped, unwrapped, X, X)
     close(wrapped.cv_errors_, unwrapped.cv_errors_)
     close(wrapped.predict_proba(X), unwrapped.predict_proba(X), 1e-7)

@@ -26,7 +26,7 @@ from test_kos import (
     small_problem,
     steepest_descent,
 )
-from tests.examples import ROOT, run
+from tests.examples import ROOT, real_table, run
 from validation import check, load
 
 TEXT = (ROOT / "docs/one_page.py").read_text(encoding="utf-8")
@@ -148,9 +148,7 @@ def standardised(X):
 
 
 def blood_donation():
-    if not (file := ROOT.parent / "shared/data/transfusion.data").exists():
-        pytest.skip("the blood donation data is not here")
-    return np.loadtxt(file, delimiter=",", skiprows=1)
+    return np.column_stack(real_table("blood"))
 
 
 def lambda_grid(X, Y, sigma2, gamma):

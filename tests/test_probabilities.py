@@ -5,9 +5,8 @@ import pytest
 
 import kos
 from kos import Gaussian, SparseKOS
-from studies import data
 from test_kos import close
-from tests.examples import QUICK, ROOT, X, edited, shifted_columns, y
+from tests.examples import QUICK, X, edited, real_table, shifted_columns, y
 
 pytestmark = pytest.mark.filterwarnings("ignore:every feature was removed")
 
@@ -162,10 +161,8 @@ def test_with_one_normal_column_the_probabilities_are_near_the_true_ones():
 def test_the_claims_of_a_default_fit_hold_on_a_real_table(name):
     if name == "breast cancer":
         rows, labels = pytest.importorskip("sklearn.datasets").load_breast_cancer(return_X_y=True)
-    elif (file := ROOT.parent / "shared/data" / data.SOURCES[name].file).exists():
-        rows, labels = data.read(name, file)
     else:
-        pytest.skip(f"the {name} data is not here")
+        rows, labels = real_table(name)
     orders = (np.random.default_rng(seed).permutation(len(rows)) for seed in range(10))
     given = on_fresh_rows(((rows[order], labels[order]) for order in orders), 100)
     assert_that_claims_of_99_percent_hold(given)

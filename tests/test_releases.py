@@ -3,7 +3,6 @@
 import hashlib
 import json
 import pickle
-import re
 
 import numpy as np
 import pytest
@@ -11,12 +10,13 @@ import pytest
 import kos
 from kos import SparseKOS
 from test_kos import close
-from tests.examples import ROOT
+from tests.examples import ROOT, in_backticks
 from tests.release import make
 from validation import check, load
 
 FOLDER = ROOT / "tests/release"
 RECORD = json.loads((FOLDER / "record.json").read_text())
+CHANGELOG = (ROOT / "docs/changelog.md").read_text(encoding="utf-8")
 MODELS = sorted(FOLDER.glob("pickles/model-*.pickle"))
 SOLUTIONS = sorted(FOLDER.glob("pickles/solution-*.pickle"))
 REPLACED = sorted(FOLDER.glob("cases/*.json"))  # the others are still reference cases
@@ -25,13 +25,6 @@ REPLACED = sorted(FOLDER.glob("cases/*.json"))  # the others are still reference
 def opened(path):
     """The stored object, and what it gave when it was stored."""
     return pickle.loads(path.read_bytes()), json.loads(path.with_suffix(".json").read_text())
-
-
-def from_the_changelog(start):
-    """Its one piece of code in backticks that starts so."""
-    text = (ROOT / "docs/changelog.md").read_text(encoding="utf-8")
-    (code,) = re.findall(rf"`({re.escape(start)}[^`\n]*)`", text)
-    return code
 
 
 def test_released_names_and_arguments_stay_and_new_arguments_are_optional():
@@ -72,7 +65,7 @@ def test_the_changelogs_formula_gives_a_new_fit_the_probabilities_of_0_14():
     _, stored = opened(FOLDER / "pickles/model-with-converged.pickle")
     names = {"np": np, "model": make.stored_model(), "X": make.stored_rows()[0]}
     old = np.array(stored["proba"])[:, 1]
-    close(eval(from_the_changelog("1 / "), names), old, 1e-7)
+    close(eval(in_backticks(CHANGELOG, "1 / "), names), old, 1e-7)
     assert abs(names["model"].predict_proba(names["X"])[:, 1] - old).max() > 0.01
 
 
@@ -91,7 +84,7 @@ def test_the_changelogs_step_restores_a_selector_stored_by_0_13():
     pipe = pickle.loads(stored)
     with pytest.raises(ValueError, match="is expecting"):
         pipe.predict(X)
-    eval(from_the_changelog("pipe[0]"), {"pipe": pipe})
+    eval(in_backticks(CHANGELOG, "pipe[0]"), {"pipe": pipe})
     close(pipe.predict_proba(X), before, 0)
 
 

@@ -7,9 +7,8 @@ import pytest
 
 import kos
 from kos import SparseKOS
-from studies import data
 from tests import manual
-from tests.examples import QUICK, ROOT, X, y
+from tests.examples import QUICK, X, real_table, shifted_columns, y
 from tests.manual import accepted, followed, kept_names, quoted, remedy, subject_order, times_kept
 
 pytest.importorskip("sklearn")
@@ -24,10 +23,7 @@ plain_kos = functools.partial(SparseKOS, sparse=False)  # where a test needs hun
 
 
 def shifted(seed, n, shift, one_in=2):
-    """n × 5 of noise, but that column 0 of the positive rows is shifted."""
-    X, y = np.random.default_rng(seed).normal(size=(n, 5)), np.arange(n) % one_in == 0
-    X[:, 0] += shift * y
-    return X, y
+    return shifted_columns(seed, n, p=5, shift=shift, columns=1, one_in=one_in)
 
 
 def in_form(form, X, y):
@@ -160,10 +156,7 @@ def test_pure_noise_can_reach_a_count_of_8():
 
 
 def test_a_weaker_feature_of_the_climate_data_scores_low():
-    file = ROOT.parent / "shared/data/pop_failures.dat"
-    if not file.exists():
-        pytest.skip("the climate data is not here")
-    X, y = data.read("climate", file)
+    X, y = real_table("climate")
     X = np.hstack([X[:300], np.random.default_rng(0).normal(size=(300, 5))])
     counts = times_kept(SparseKOS(), X, y[:300])
     assert counts[[12, 13]].min() < 8 <= counts[[0, 1]].min()
