@@ -744,7 +744,6 @@ def simulate_model_2(rng: Any, n: int = 400) -> tuple[np.ndarray, np.ndarray]:
 #                                    |   `_jump`, if the box ends elsewhere than at -1, 0 or 1
 # `objective`, `weight_objective`    | `update_weight` for the penalty; for another term,
 #                                    |   `solve_alpha`, `linearized_Q`, `linearized_beta`
-# the error in `cross_validate`      | `SparseKOS._error_share`, if yours is no share of the rows
 #
 # A fit never calls what is on the left. To change the fit, edit what is on the right instead:
 #
@@ -967,7 +966,6 @@ class SparseKOS:
             rounds.append((new.start_weights_, new.gamma_))
         if type(new.kernel_) not in (Gaussian, Polynomial):  # which are positive semi-definite
             _warn_if_indefinite(new.kernel_, X, rounds)
-        new._temper(Y)
         self._adopt(new, X, Y, labels, columns)
         return self
 
@@ -989,19 +987,18 @@ class SparseKOS:
     def predict_proba(self, X: ArrayLike) -> Array:
         """The probability of each of `classes_`, (m, 2). Beyond the paper.
 
-            Pr(classes_[1]) = 1 / (1 + exp(-t odds)),  with odds from `decision_function`
+        LDA claims too much, since the fit has pulled the training rows apart. So we shrink the
+        odds of `decision_function` towards those of the classes' shares, b = log(n₂ / n₁):
 
-        LDA claims too much, since the fit has pulled the training rows apart. So `fit` takes the
-        largest t ≤ 1 at which the model expects as many errors as it was seen to make:
+            shrunk = t odds + (1 - t) b  where odds has the sign of b,  and t odds elsewhere
+            Pr(classes_[1]) = 1 / (1 + exp(-shrunk))
 
-            the mean over the n training rows of 1 / (1 + exp(t |odds|)) ≥ (k + 1) / (n + 2)
-
-        The right side is capped at 0.49. k counts the held-out rows misclassified at `lam_`. If λ
-        was not cross-validated it counts training rows, and t can then be too large. A fit with
-        no features gives the shares of the classes.
+        The step at odds = 0 is the price of agreeing with `predict`, as scikit-learn requires.
+        `fit` takes the t ≤ 1 of least log loss on held-out rows. If it has no folds it uses the
+        training rows, and t can then be too large. A fit with no features gives the shares.
         """
-        odds = self.decision_function(X)
-        return _logistic(self._t * np.column_stack([-odds, odds]))
+        shrunk = _shrunk(self.decision_function(X), self._t, self._b)
+        return np.exp(-np.logaddexp(0, np.column_stack([shrunk, -shrunk])))  # without overflow
 
     def predict(self, X: ArrayLike) -> NDArray[Any]:
         """The label of each row, (m,)."""
@@ -1021,7 +1018,7 @@ class SparseKOS:
 
     # The steps of `fit`. Pickles hold the names that they set, so those must not change.
 
-    _t = 1.0  # for a pickle that has none of its own
+    _t, _b = 1.0, 0.0  # for a pickle that has none of its own
 
     def _standardize(self, X: Array) -> Array:
         """(X - mean_) / scale_. A constant column becomes exactly 0."""
@@ -1038,7 +1035,7 @@ class SparseKOS:
         return self.sparse and not isinstance(self.lam, numbers.Real)
 
     def _tune_and_fit(self, X: Array, Y: Array, folds: Any, given: Kernel | None) -> None:
-        """Section 5 in order, then the run on all rows."""
+        """Section 5 in order, then the run on all rows, then the probabilities."""
         n, p = X.shape
         self._report(f"choosing the kernel and gamma on {n} rows, {p} features")
         kernel, gamma = choose_kernel_and_gamma(X, Y, folds, given, self.gamma, rule=self.rule)
@@ -1054,6 +1051,8 @@ class SparseKOS:
                 break
             self._run(X, Y, float(path.grid[second]))
         self._report(f"lambda = {self.lam_:.4g} keeps {self.get_support().sum()} of {p} features")
+        P = self._P if folds is None else self._held_out_projections(X, Y, folds)
+        self._fit_probabilities(P, Y)
 
     def _run(self, X: Array, Y: Array, lam: float) -> None:
         """Algorithm 1, or plain KOS, with all parameters known. K is not kept."""
@@ -1090,19 +1089,31 @@ class SparseKOS:
             grid = None  # the paper's
         return choose_lambda(X, Y, folds, kernel, gamma, grid, rule=self.rule, report=self._report)
 
-    def _temper(self, Y: Array) -> None:
-        """Choose the factor t of `predict_proba`."""
-        n, odds = len(Y), log_odds(self._P, self._P, Y, self.rule)
-        k = n * self._error_share(odds, Y)
-        share = min((k + 1) / (n + 2), 0.49)  # to expect one half, t would have to be 0
-        self._t = _largest_t(odds, share) if self._P.any() else 1.0
+    def _held_out_projections(self, X: Array, Y: Array, folds: Array) -> Array:
+        """P(x_i), (n,), each from a run without row i's fold, with ε = 0 as in `cross_validate`."""
+        P = np.empty(len(X))
+        for fold in np.unique(folds):
+            train, test = folds != fold, folds == fold
+            problem = X[train], Y[train], self.kernel_, self.gamma_
+            run = sparse_kos(*problem, self.lam_, eps=0) if self.sparse else _plain_kos(*problem, 0)
+            K_new = weighted_kernel(self.kernel_, X[test], X[train], run.w)
+            P[test] = projection(K_new, run.K, run.alpha)
+        return P
 
-    def _error_share(self, odds: Array, Y: Array) -> float:
-        """The share of held-out rows misclassified at `lam_`, or else of the training rows."""
-        if not self._tunes_lambda():
-            return float(np.mean((odds > 0) != Y[:, 1]))
-        nearest = np.abs(self.lam_grid_ - self.lam_).argmin()  # an edit may choose λ off the grid
-        return float(self.cv_errors_[nearest])
+    def _fit_probabilities(self, P: Array, Y: Array) -> None:
+        """The b of `predict_proba`, and the t of least log loss on the projections P."""
+        n1, n2 = Y.sum(axis=0)
+        self._b = float(np.log(n2 / n1))
+        odds = log_odds(P, self._P, Y, self.rule)  # the final fit's LDA: a fold's can be far surer
+        target = Y @ [1 / (n1 + 2), (n2 + 1) / (n2 + 2)]  # Platt's targets: no label is certain
+
+        def log_loss(t: float) -> float:
+            shrunk = _shrunk(odds, t, self._b)
+            return np.mean(np.logaddexp(0, shrunk) - target * shrunk)
+
+        # At t = 0 the rows would lose their order. If each class is one point, odds are near 1e12.
+        least = 0.1 / max(1, abs(log_odds(self._P, self._P, Y, self.rule)).max())
+        self._t = min(np.geomspace(least, 1, 200).tolist(), key=log_loss)
 
     def _rows_to_store(self, X: Array) -> Array:
         """X with zeros in its dropped columns, so that no pickle holds them.
@@ -1181,21 +1192,9 @@ class SparseKOS:
         return Tags("classifier", TargetTags(required=True), classifier_tags=binary)
 
 
-def _logistic(odds: Array) -> Array:
-    """1 / (1 + exp(-odds)), without overflow."""
-    return np.exp(-np.logaddexp(0, -odds))
-
-
-def _largest_t(odds: Array, share: float) -> float:
-    """The largest t ≤ 1 at which the log-odds t * odds expect at least this share of errors."""
-    low, high = 0.0, 1.0
-    for _ in range(100):  # bisection. If each class is a single point, t is near 1e-12.
-        t = (low + high) / 2
-        if _logistic(-t * np.abs(odds)).mean() >= share:
-            low = t
-        else:
-            high = t
-    return high
+def _shrunk(odds: Array, t: float, b: float) -> Array:
+    """The log-odds of `predict_proba`: moved towards b, but never across 0."""
+    return np.where(odds * b > 0, t * odds + (1 - t) * b, t * odds)
 
 
 def _constant_columns(X: Array) -> NDArray[np.bool_]:

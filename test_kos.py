@@ -1292,6 +1292,7 @@ def test_the_classifier_is_a_literal_fit_on_standardised_rows(sparse, rule):
     labels = np.array(["disc", "ring"])[density.argmax(axis=1)]
     close(model.decision_function(X_new), np.log(density[:, 1] / density[:, 0]), 1e-7)
     assert model.predict(X_new).tolist() == labels.tolist()
+    assert np.array_equal(model.predict_proba(X_new).argmax(axis=1), density.argmax(axis=1))
     assert model.score(X_new, names[y_new - 1]) == np.mean(labels == names[y_new - 1]) > 0.7
 
 

@@ -120,20 +120,42 @@ def test_after_a_column_transformer_only_the_pipeline_knows_the_kept_names():
 # ---- Tuning and prediction ------------------------------------------------------------------
 
 
-@pytest.mark.filterwarnings("ignore:every feature was removed")
-@pytest.mark.parametrize("options, n, p, one_in", [
-    ({"sparse": False}, 50, 150, 2), ({"lam": 0}, 50, 150, 2), ({"retune": True}, 50, 150, 2),
-    ({}, 100, 50, 10),
-], ids=["plain", "fixed lambda", "retune", "a rare class"])  # fmt: skip
-def test_where_probabilities_claim_too_much_of_noise_calibration_helps(options, n, p, one_in):
-    model, losses = SparseKOS(**options), []
+@pytest.mark.parametrize("options", [{"gamma": 0.01, "lam": 0.001}, {"sparse": False}], ids=str)
+def test_a_fit_with_no_folds_claims_too_much_of_noise_and_folds_change_nothing_else(options):
+    model, losses = SparseKOS(kos.Gaussian(300), **options), []
     for seed in range(6):
-        X, y = shifted_columns(seed, n + 1000, p, one_in=one_in)
-        fits = model.fit(X[:n], y[:n]), remedy("Calibrated", model=model, X=X[:n], y=y[:n])
-        losses.append([log_loss(y[n:], fit.predict_proba(X[n:])) for fit in fits])
-    least = log_loss(y, np.full(len(y), 1 / one_in))  # on noise, nothing beats the classes' shares
-    ours, calibrated = np.mean(losses, axis=0) - least
+        X, y = shifted_columns(seed, 1050, 150)
+        given = dict(model=model, X=X[:50], y=y[:50], folds=remedy("folds = ", y=y[:50]))
+        fits = clone(model).fit(X[:50], y[:50]), remedy("model.fit(", **given)
+        assert np.array_equal(*(fit.decision_function(X) for fit in fits))
+        losses.append([log_loss(y[50:], fit.predict_proba(X[50:])) for fit in fits])
+    without, with_folds = np.mean(losses, axis=0) - np.log(2)  # on noise, nothing beats a coin
+    assert without > 2 * with_folds and with_folds < 0.05
+
+
+@pytest.mark.filterwarnings("ignore:every feature was removed")
+def test_a_retune_claims_too_much_of_wide_noise_and_calibration_helps():
+    model, losses = SparseKOS(retune=True), []
+    for seed in range(6):
+        X, y = shifted_columns(seed, 1050, 150)
+        fits = model.fit(X[:50], y[:50]), remedy("Calibrated", model=model, X=X[:50], y=y[:50])
+        losses.append([log_loss(y[50:], fit.predict_proba(X[50:])) for fit in fits])
+    ours, calibrated = np.mean(losses, axis=0) - np.log(2)
     assert ours > 2 * calibrated and calibrated < 0.05
+
+
+@pytest.mark.parametrize("options, table, low, high", [
+    ({"rule": "centroid"}, dict(p=4, shift=2, columns=1), 0.15, 0.25),
+    ({"sparse": False}, dict(p=150, shift=0.6, columns=20), 0.05, 0.08),
+], ids=["overstated", "understated"])  # fmt: skip
+def test_calibration_restores_the_share_of_a_rare_class(options, table, low, high):
+    model, means = SparseKOS(**options), []
+    for seed in range(6):
+        X, y = shifted_columns(seed, 1100, one_in=10, **table)
+        fits = model.fit(X[:100], y[:100]), remedy("Calibrated", model=model, X=X[:100], y=y[:100])
+        means.append([fit.predict_proba(X[100:])[:, 1].mean() for fit in fits])
+    ours, calibrated = np.mean(means, axis=0)
+    assert low < ours < high and 0.08 < calibrated < 0.125
 
 
 @pytest.mark.filterwarnings("ignore:every feature was removed")
