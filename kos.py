@@ -1121,9 +1121,9 @@ class SparseKOS:
         An edited `weighted_kernel` may read a column of weight 0. If the zeros would then move
         the projections by more than rounding error, all of X is stored.
         """
-        if self.weights_.all():
-            return X
         zeroed = np.where(self.weights_ != 0, X, 0.0)
+        if self.weights_.all() or not self._P.any():  # no column is dropped, or none matters
+            return zeroed
         K, K_zeroed = (weighted_kernel(self.kernel_, X, Z, self.weights_) for Z in (X, zeroed))
         moved = (K_zeroed - K) @ center(self.alpha_)
         return zeroed if abs(moved).max() <= 1e-4 * np.ptp(self._P) else X
