@@ -117,6 +117,18 @@ def test_without_the_last_loop_each_feature_can_have_its_own_lambda():
     assert fit.w[1] == 0 != kos.sparse_kos(case.X, case.Y, Gaussian(1), 0.1, 0.001).w[1]
 
 
+def test_an_edit_that_goes_by_position_fails_in_a_retune():
+    mine = edited(
+        ("others, lam / 2)", "others, lam * TIMES[k] / 2)"),
+        ("risk + lam * np.abs(w)", "risk + lam * np.abs(TIMES * w)"),
+        ("+ lam / 2 * np.abs(w)", "+ lam / 2 * np.abs(TIMES * w)"),
+    )
+    mine.TIMES = np.array([1, 1, 2, 2])
+    assert mine.SparseKOS(lam=0.01).fit(X, y).get_support(indices=True).tolist() == [0, 1]
+    with pytest.raises(ValueError, match="broadcast"):
+        mine.SparseKOS(lam=0.01, retune=True).fit(X, y)
+
+
 def test_without_the_last_loop_a_wider_box_takes_its_w0_and_the_classifier_still_works():
     wider, w0 = ("-1.0), 1.0)", "-2.0), 2.0)"), np.full(3, 1.5)
     with pytest.raises(ValueError, match="w0 must .* delete the last loop of kos.py"):
@@ -273,23 +285,25 @@ def test_a_right_gradient_is_never_accused(n, p, shift):
 
 
 PUBLIC = [name for name in public_callables() if inspect.isfunction(getattr(kos, name, None))]
+NOT_IN_A_DEFAULT_FIT = """linear_optimal_scoring unregularized_alpha rkhs_norm penalized_risk
+    nearest_centroid empirical_risk intercept population_scores modified_empirical_risk
+    expected_risk constrained_minimizer gcv_gamma simulate_model_1 simulate_model_2""".split()
 
 
-@pytest.fixture(scope="module")
-def unwrapped():
-    return SparseKOS().fit(X[:30], y[:30])
+def test_wrappers_that_hand_on_public_arguments_give_the_same_fit(monkeypatch):
+    def wrap(name, original):
+        def wrapper(*args, **keywords):
+            called.add(name)
+            public = {symbol: value for symbol, value in keywords.items() if symbol[0] != "_"}
+            return original(*args, **public)
 
+        return wrapper
 
-@pytest.mark.parametrize("name", PUBLIC)
-def test_a_wrapper_that_hands_on_public_arguments_gives_the_same_fit(name, unwrapped, monkeypatch):
-    original = getattr(kos, name)
-
-    def wrapper(*args, **keywords):
-        public = {symbol: value for symbol, value in keywords.items() if symbol[0] != "_"}
-        return original(*args, **public)
-
-    monkeypatch.setattr(kos, name, wrapper)
+    unwrapped, called = SparseKOS().fit(X[:30], y[:30]), set()
+    for name in PUBLIC:
+        monkeypatch.setattr(kos, name, wrap(name, getattr(kos, name)))
     wrapped = SparseKOS().fit(X[:30], y[:30])
+    assert called == set(PUBLIC) - set(NOT_IN_A_DEFAULT_FIT)
     same_model(wrapped, unwrapped, X, X)
     close(wrapped.cv_errors_, unwrapped.cv_errors_)
     close(wrapped.predict_proba(X), unwrapped.predict_proba(X), 1e-7)

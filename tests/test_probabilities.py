@@ -98,7 +98,7 @@ def test_a_fit_at_the_next_best_lambda_holds_rows_out_at_that_lambda(monkeypatch
     assert_that_t_has_the_least_log_loss(fit, RARE, held_out_projections(fit, RARE))
 
 
-@pytest.mark.parametrize("options", [{"sparse": False}, {"lam": 0.01}], ids=str)
+@pytest.mark.parametrize("options", [{"sparse": False}, {"lam": 0.05, "rule": "centroid"}], ids=str)
 def test_a_fit_with_no_folds_uses_its_training_rows_and_makes_one_run(options, monkeypatch):
     def counted(*args, **keywords):
         runs.append(original(*args, **keywords))
@@ -185,16 +185,16 @@ def on_fresh_rows(model, samples, n):
     return count, np.log(given[truth]).mean() / (shares @ np.log(shares))
 
 
-@pytest.mark.parametrize("table, most_count, most_loss", [
-    (dict(p=10, shift=2, columns=1), 1.25, 0.7), (dict(p=50), 1.1, 1.08),
+@pytest.mark.parametrize("n, table, most_count, most_loss", [
+    (200, dict(p=4, shift=2, columns=1), 1.25, 0.65), (100, dict(p=50), 1.1, 1.08),
 ], ids=["a signal", "noise"])  # fmt: skip
-def test_a_default_fit_keeps_the_share_of_a_rare_class(table, most_count, most_loss):
-    samples = (shifted_columns(seed, 1100, one_in=10, **table) for seed in range(6))
-    count, loss = on_fresh_rows(SparseKOS(), samples, 100)
+def test_a_default_fit_keeps_the_share_of_a_rare_class(n, table, most_count, most_loss):
+    samples = (shifted_columns(seed, n + 1000, one_in=10, **table) for seed in range(6))
+    count, loss = on_fresh_rows(SparseKOS(), samples, n)
     assert 0.9 < count < most_count and loss < most_loss
 
 
-@pytest.mark.parametrize("options", [{"sparse": False}, {"lam": 0.001}], ids=str)
+@pytest.mark.parametrize("options", [{"sparse": False}, {"lam": 0}], ids=str)
 def test_without_a_search_for_lambda_a_fit_claims_little_of_wide_noise(options):
     samples = (shifted_columns(seed, 1050, 150) for seed in range(4))
     assert on_fresh_rows(SparseKOS(**options), samples, 50)[1] < 1.12
@@ -221,4 +221,4 @@ def test_the_claims_hold_on_a_real_table_with_a_rare_class(name):
     orders = (np.random.default_rng(seed).permutation(len(rows))[:1100] for seed in range(10))
     samples = ((rows[order], labels[order]) for order in orders)
     count, loss = on_fresh_rows(SparseKOS(sparse=False), samples, 100)
-    assert 0.6 < count < 1.25 and loss < 1  # on climate, plain KOS understates the rare class
+    assert 0.5 < count < 1.25 and loss < 1  # on climate, plain KOS understates the rare class

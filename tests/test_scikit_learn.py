@@ -77,6 +77,15 @@ def test_on_graded_labels_one_against_one_finds_the_middle_classes_that_the_rest
     close(rest.predict_proba(X).sum(axis=1), np.ones(1150))
 
 
+def test_one_against_the_rest_seldom_predicts_another_class_than_its_likeliest():
+    y = np.arange(3090) % 3
+    X = np.random.default_rng(0).normal(size=(3090, 3)) + 3 * np.eye(3)[y]
+    fit = multiclass.OneVsRestClassifier(SparseKOS()).fit(X[:90], y[:90])
+    predicted, likeliest = fit.predict(X[90:]), fit.predict_proba(X[90:]).argmax(axis=1)
+    assert 0 < np.mean(predicted != likeliest) < 0.02
+    assert min(np.mean(predicted == y[90:]), np.mean(likeliest == y[90:])) > 0.94
+
+
 @pytest.mark.parametrize("wrapper, columns", [
     (multiclass.OneVsOneClassifier, [[0], [1], [0, 1]]),
     (multiclass.OneVsRestClassifier, [[0, 1], [0], [1]]),
