@@ -1095,7 +1095,10 @@ class SparseKOS:
         for fold in np.unique(folds):
             train, test = folds != fold, folds == fold
             problem = X[train], Y[train], self.kernel_, self.gamma_
-            run = sparse_kos(*problem, self.lam_, eps=0) if self.sparse else _plain_kos(*problem, 0)
+            if self.sparse:
+                run = sparse_kos(*problem, self.lam_, eps=0)
+            else:
+                run = _plain_kos(*problem, eps=0)
             K_new = weighted_kernel(self.kernel_, X[test], X[train], run.w)
             P[test] = projection(K_new, run.K, run.alpha)
         return P
