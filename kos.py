@@ -1115,7 +1115,8 @@ class SparseKOS:
             return np.mean(np.logaddexp(0, shrunk) - target * shrunk)
 
         # At t = 0 the rows would lose their order. If each class is one point, odds are near 1e12.
-        least = 0.1 / max(1, abs(log_odds(self._P, self._P, Y, self.rule)).max())
+        training_odds = log_odds(self._P, self._P, Y, self.rule)
+        least = 0.1 / max(1, abs(training_odds).max())
         self._t = min(np.geomspace(least, 1, 200).tolist(), key=log_loss)
 
     def _rows_to_store(self, X: Array) -> Array:
