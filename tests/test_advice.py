@@ -133,14 +133,20 @@ def test_a_fit_with_no_folds_claims_too_much_of_noise_and_folds_change_nothing_e
     assert without > 2 * with_folds and with_folds < 0.07
 
 
+def before_and_after_calibration(measure, model, n, **table):
+    """measure(y, probabilities) on 1,000 fresh rows, averaged over six fits on n rows."""
+    values = []
+    for seed in range(6):
+        X, y = shifted_columns(seed, n + 1000, **table)
+        fits = model.fit(X[:n], y[:n]), remedy("Calibrated", model=model, X=X[:n], y=y[:n])
+        values.append([measure(y[n:], fit.predict_proba(X[n:])) for fit in fits])
+    return np.mean(values, axis=0)
+
+
 @pytest.mark.filterwarnings("ignore:every feature was removed")
 def test_a_retune_claims_too_much_of_wide_noise_and_calibration_helps():
-    model, losses = SparseKOS(retune=True), []
-    for seed in range(6):
-        X, y = shifted_columns(seed, 1050, 150)
-        fits = model.fit(X[:50], y[:50]), remedy("Calibrated", model=model, X=X[:50], y=y[:50])
-        losses.append([log_loss(y[50:], fit.predict_proba(X[50:])) for fit in fits])
-    ours, calibrated = np.mean(losses, axis=0) - np.log(2)
+    losses = before_and_after_calibration(log_loss, SparseKOS(retune=True), 50, p=150)
+    ours, calibrated = losses - np.log(2)
     assert ours > 2 * calibrated and calibrated < 0.05
 
 
@@ -150,12 +156,11 @@ def test_a_retune_claims_too_much_of_wide_noise_and_calibration_helps():
     ({"sparse": False}, dict(p=150, shift=0.6, columns=20), 0.05, 0.085),
 ], ids=["overstated", "understated"])  # fmt: skip
 def test_calibration_restores_the_share_of_a_rare_class(options, table, low, high):
-    model, means = SparseKOS(**options), []
-    for seed in range(6):
-        X, y = shifted_columns(seed, 1100, one_in=10, **table)
-        fits = model.fit(X[:100], y[:100]), remedy("Calibrated", model=model, X=X[:100], y=y[:100])
-        means.append([fit.predict_proba(X[100:])[:, 1].mean() for fit in fits])
-    ours, calibrated = np.mean(means, axis=0)
+    def share(y, probabilities):
+        return probabilities[:, 1].mean()
+
+    model = SparseKOS(**options)
+    ours, calibrated = before_and_after_calibration(share, model, 100, one_in=10, **table)
     assert low < ours < high and 0.08 < calibrated < 0.125
 
 
