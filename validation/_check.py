@@ -24,6 +24,7 @@ MORE_DIGITS = (
     "and compute in double precision"
 )
 USE_DOUBLE = "the numbers are of single precision: compute in double precision"
+NOT_CLIPPED = "entry {} lies outside [-1, 1], but (16) clips each weight to that range"
 
 
 def check(case: Mapping[str, Any], tol: float = TOLERANCE) -> Report:
@@ -35,7 +36,7 @@ def check(case: Mapping[str, Any], tol: float = TOLERANCE) -> Report:
         findings = _in_the_users_convention(inputs, values, tol)
         if _allowed.single_precision(values):
             findings = [_in_single_precision(finding) for finding in findings]
-    return Report(tuple(findings))
+    return Report(tuple(_with_a_missing_clip(each, values[each.name]) for each in findings))
 
 
 def _in_single_precision(finding: Finding) -> Finding:
@@ -43,6 +44,17 @@ def _in_single_precision(finding: Finding) -> Finding:
     if finding.ok or finding._known_mistake:
         return finding
     return replace(finding, unsure=True, hint=USE_DOUBLE)
+
+
+def _with_a_missing_clip(finding: Finding, value: Array) -> Finding:
+    """Name a weight that has left the box of (14). This comes last, so it changes no verdict."""
+    if finding.name not in _allowed.ITERATIVE:
+        return finding
+    outside = np.flatnonzero(abs(value) > 1 + finding.allowed)
+    if not outside.size:
+        return finding
+    hint = f"{NOT_CLIPPED.format(outside[0] + 1)}; {finding.hint}".removesuffix("; ")
+    return replace(finding, hint=hint, _known_mistake=True)
 
 
 def _in_the_users_convention(inputs: Inputs, values: dict[str, Array], tol: float) -> list[Finding]:

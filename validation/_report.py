@@ -41,7 +41,7 @@ class Finding:
     _labels: str = field(default="", repr=False)  # for classes: the first row that differs
     _numbers: str = field(default="", repr=False)  # the user's values beside ours, if not ok
     _stop: Stop | None = field(default=None, repr=False)  # if `hint` names an iteration
-    _known_mistake: bool = field(default=False, repr=False)  # one reproduces it, not by chance
+    _known_mistake: bool = field(default=False, repr=False)  # one explains it, not by chance
 
     def __str__(self) -> str:
         verdict = "ok" if self.ok else "UNSURE" if self.unsure else "DIFFERS"

@@ -68,12 +68,12 @@ class Port:
         return found | dict(T=T, Q=Q, beta=beta, lambda_max=2 * abs(beta).max())
 
     def descend(self, Q, beta, lam, w):
-        w = w.copy()
+        w, box = w.copy(), self.rule(1, no_clip=np.inf)
         for _ in range(self.rule(100_000, one_sweep=1)):
             before = w.copy()
             for k in range(len(w)):
                 pull = beta[k] - Q[k] @ w + Q[k, k] * w[k]
-                size = min(max(abs(pull) - lam / 2, 0) / Q[k, k], 1) if Q[k, k] else 0
+                size = min(max(abs(pull) - lam / 2, 0) / Q[k, k], box) if Q[k, k] else 0
                 w[k] = np.sign(pull) * size if Q[k, k] else self.rule(0, keeps_idle_weight=w[k])
             if abs(w - before).max() < 1e-10:
                 break
