@@ -738,12 +738,14 @@ def simulate_model_2(rng: Any, n: int = 400) -> tuple[np.ndarray, np.ndarray]:
 # `centered_kernel`, `fitted_values` | both, `projection`, `_solve_ridge`, `SparseKOS.project`
 # one branch of `solve_alpha`        | the other branch: the folds take the one for eps=0
 # `projection`                       | `SparseKOS.project`, `_training_projections`
+# the prior in `log_odds`            | b in `SparseKOS._fit_probabilities`
 # the penalty in `update_weight`     | `objective`, `weight_objective`, `lambda_max`;
 #                                    |   `_jump`, or allow more sweeps
 # the box in `update_weight`         | the start in `sparse_kos`, if 1 is outside the box;
 #                                    |   `_jump`, if the box ends elsewhere than at -1, 0 or 1
 # `objective`, `weight_objective`    | `update_weight` for the penalty; for another term,
 #                                    |   `solve_alpha`, `linearized_Q`, `linearized_beta`
+# the loop in `cross_validate`       | the same loop in `SparseKOS._held_out_projections`
 #
 # A fit never calls what is on the left. To change the fit, edit what is on the right instead:
 #
@@ -994,8 +996,14 @@ class SparseKOS:
             Pr(classes_[1]) = 1 / (1 + exp(-shrunk))
 
         The step at odds = 0 is the price of agreeing with `predict`, as scikit-learn requires.
-        `fit` takes the t ≤ 1 of least log loss on held-out rows. If it has no folds it uses the
-        training rows, and t can then be too large. A fit with no features gives the shares.
+        No row gets a probability of the smaller class just under 1/2, so a lower cut may do
+        nothing. A fit with no features gives the shares.
+
+        `fit` tries 200 values of t ≤ 1, and takes that of least log loss on held-out rows. If it
+        has no folds it uses the training rows, and t can then be too large. In that loss, Platt's
+        targets replace the labels 0 and 1:
+
+            1 / (n₁ + 2)  for a row of class 1,  and (n₂ + 1) / (n₂ + 2)  for one of class 2
         """
         shrunk = _shrunk(self.decision_function(X), self._t, self._b)
         return np.exp(-np.logaddexp(0, np.column_stack([shrunk, -shrunk])))  # without overflow

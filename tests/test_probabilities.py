@@ -164,6 +164,41 @@ def test_a_swapped_in_choose_lambda_may_return_an_empty_grid(model, monkeypatch)
     close(SparseKOS().fit(X, y).predict_proba(X), model.predict_proba(X))
 
 
+REPEATED_FOLDS = [
+    (
+        "folds = stratified_folds(Y, self.random_state)",
+        "folds = np.array([stratified_folds(Y, seed) for seed in (0, 1)])",
+    ),
+    ("folds != fold, folds == fold\n        problem", "~fold, fold\n        problem"),
+    (
+        "names = np.unique(folds)",
+        "names = [each == name for each in folds for name in np.unique(each)]",
+    ),
+]
+
+
+def test_repeated_cross_validation_needs_its_edit_in_the_held_out_runs_too():
+    with pytest.raises(IndexError):
+        edited(*REPEATED_FOLDS, guards=False).SparseKOS(**QUICK).fit(X, y)
+    first_repeat = "P = np.empty(len(X))\n", "P, folds = np.empty(len(X)), folds[0]\n"
+    fit = edited(*REPEATED_FOLDS, first_repeat, guards=False).SparseKOS(**QUICK).fit(X, y)
+    ours = SparseKOS(fit.kernel_, fit.gamma_, [fit.lam_]).fit(X, y)  # it has the folds of seed 0
+    close(fit.predict_proba(X), ours.predict_proba(X))
+    assert fit.score(X, y) > 0.9
+
+
+def test_another_prior_needs_its_edit_in_the_probabilities_too():
+    """Where the projections say nothing, the odds are the prior's: here 1 to 9."""
+    in_log_odds = "prior = np.log(n2 / n1) if", "prior = np.log(1 / 9) if"
+    in_b = "float(np.log(n2 / n1))", "float(np.log(1 / 9))"
+    for edits, kept in [([in_log_odds], False), ([in_log_odds, in_b], True)]:
+        fit = edited(*edits).SparseKOS(lam=0.01, **GIVEN).fit(ROWS, RARE, folds=FOLDS)
+        P = fit.project(ROWS)
+        midway = (P[RARE].mean() + P[~RARE].mean()) / 2
+        fit.project = lambda rows, midway=midway: np.array([midway])
+        assert np.allclose(fit.predict_proba(ROWS[:1]), [0.9, 0.1]) == kept
+
+
 # ---- Claims on fresh rows -------------------------------------------------------------------
 
 
