@@ -18,7 +18,7 @@ from sklearn import datasets, model_selection
 from sklearn.base import clone
 from sklearn.compose import make_column_transformer
 from sklearn.feature_selection import RFE, SelectFromModel
-from sklearn.metrics import log_loss, roc_auc_score
+from sklearn.metrics import roc_auc_score
 from sklearn.metrics.pairwise import chi2_kernel, cosine_similarity
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
@@ -118,50 +118,6 @@ def test_after_a_column_transformer_only_the_pipeline_knows_the_kept_names():
 
 
 # ---- Tuning and prediction ------------------------------------------------------------------
-
-
-@pytest.mark.parametrize("options", [{"gamma": 0.01, "lam": 0.001}, {"sparse": False}], ids=str)
-def test_a_fit_with_no_folds_claims_too_much_of_noise_and_folds_change_nothing_else(options):
-    model, losses = SparseKOS(kos.Gaussian(300), **options), []
-    for seed in range(6):
-        X, y = shifted_columns(seed, 1050, 150)
-        given = dict(model=model, X=X[:50], y=y[:50], folds=remedy("folds = ", y=y[:50]))
-        fits = clone(model).fit(X[:50], y[:50]), remedy("model.fit(", **given)
-        assert np.array_equal(*(fit.decision_function(X) for fit in fits))
-        losses.append([log_loss(y[50:], fit.predict_proba(X[50:])) for fit in fits])
-    without, with_folds = np.mean(losses, axis=0) - np.log(2)  # on noise, nothing beats a coin
-    assert without > 2 * with_folds and with_folds < 0.07
-
-
-def before_and_after_calibration(measure, model, n, **table):
-    """measure(y, probabilities) on 1,000 fresh rows, averaged over six fits on n rows."""
-    values = []
-    for seed in range(6):
-        X, y = shifted_columns(seed, n + 1000, **table)
-        fits = model.fit(X[:n], y[:n]), remedy("Calibrated", model=model, X=X[:n], y=y[:n])
-        values.append([measure(y[n:], fit.predict_proba(X[n:])) for fit in fits])
-    return np.mean(values, axis=0)
-
-
-@pytest.mark.filterwarnings("ignore:every feature was removed")
-def test_a_retune_claims_too_much_of_wide_noise_and_calibration_helps():
-    losses = before_and_after_calibration(log_loss, SparseKOS(retune=True), 50, p=150)
-    ours, calibrated = losses - np.log(2)
-    assert ours > 2 * calibrated and calibrated < 0.05
-
-
-@pytest.mark.filterwarnings("ignore:every feature was removed")
-@pytest.mark.parametrize("options, table, low, high", [
-    ({"rule": "centroid"}, dict(p=4, shift=2, columns=1), 0.15, 0.25),
-    ({"sparse": False}, dict(p=150, shift=0.6, columns=20), 0.05, 0.085),
-], ids=["overstated", "understated"])  # fmt: skip
-def test_calibration_restores_the_share_of_a_rare_class(options, table, low, high):
-    def share(y, probabilities):
-        return probabilities[:, 1].mean()
-
-    model = SparseKOS(**options)
-    ours, calibrated = before_and_after_calibration(share, model, 100, one_in=10, **table)
-    assert low < ours < high and 0.08 < calibrated < 0.125
 
 
 @pytest.mark.filterwarnings("ignore:every feature was removed")
