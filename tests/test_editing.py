@@ -24,15 +24,16 @@ from test_kos import (
     small_problem,
     steepest_descent,
 )
-from tests.examples import ROOT, SOURCE, X, edited, run, same_model, y
+from tests.examples import ROOT, SOURCE, X, edited, in_backticks, run, same_model, y
 from tests.release.make import public_callables
 
 OURS, PART_3 = SOURCE.split("# ==== Part 3")
+PAGE = (ROOT / "docs/changing.md").read_text(encoding="utf-8")
 
 
 def exercise(*numbers, guards=True):
     """kos.py with the edits that docs/changing.md shows for these exercises."""
-    sections = (ROOT / "docs/changing.md").read_text(encoding="utf-8").split("\n## ")
+    sections = PAGE.split("\n## ")
     text, pairs = "".join(sections[number] for number in numbers), []
     for diff in re.findall(r"```diff\n(.*?)```", text, re.DOTALL):
         lines = diff.splitlines(keepends=True)
@@ -87,13 +88,13 @@ def test_a_kink_holds_a_weight_at_zero_until_both_edits_let_it_return():
 
 
 @pytest.mark.parametrize("numbers, lam, stationary", [
-    ([], 0.02, 2), ([2, 5], 0.02, 10), ([5], 0.002, 8), ([2, 5], 0.002, 10),
+    ([], 0.02, 2), ([2], 0.02, 2), ([2, 5], 0.02, 10), ([5], 0.002, 8), ([2, 5], 0.002, 10),
 ])  # fmt: skip
 def test_only_with_both_edits_does_the_laplacian_end_stationary_for_each_seed(
     numbers, lam, stationary
 ):
     mine = exercise(*numbers)
-    kernel = mine.Laplacian(10) if numbers else laplacian
+    kernel = mine.Laplacian(10) if 5 in numbers else laplacian
     falls = [laplacian_run(mine, kernel, seed, lam)[1] for seed in range(10)]
     assert sum(fall < 1e-9 for fall in falls) == stationary
 
@@ -115,6 +116,23 @@ def test_without_the_last_loop_each_feature_can_have_its_own_lambda():
     slope = slope_of_12(Gaussian(1), case.X, case.Y, fit.w, 0.1)
     assert fit.converged and steepest_descent(slope, lam, fit.w.round(6)) <= 1e-4
     assert fit.w[1] == 0 != kos.sparse_kos(case.X, case.Y, Gaussian(1), 0.1, 0.001).w[1]
+
+
+@pytest.mark.filterwarnings("ignore:invalid value")
+def test_the_adaptive_lasso_needs_a_finite_lambda_where_the_pilot_is_zero():
+    mine, Y = exercise(4, guards=False), kos.indicator_matrix(y)
+    problem = X, Y, mine.Gaussian(1.3), 0.1
+    pilot = kos.sparse_kos(*problem, 0.02).w
+    assert np.flatnonzero(pilot).tolist() == [0, 1]
+    infinite = mine.sparse_kos(*problem, np.where(pilot, 0.02, np.inf), max_iter=5)
+    assert infinite.w.all() and not infinite.converged
+
+    lam = eval(in_backticks(PAGE, "lam / "), {"lam": 0.02, "pilot": pilot})
+    fit = mine.sparse_kos(*problem, lam, tol=1e-12)
+    assert fit.converged and np.flatnonzero(fit.w).tolist() == [0, 1]
+    assert steepest_descent(slope_of_12(Gaussian(1.3), X, Y, fit.w, 0.1), lam, fit.w) <= 1e-4
+    with pytest.raises(IndexError):
+        mine.SparseKOS(lam=lam).fit(X, y)
 
 
 def test_an_edit_that_goes_by_position_fails_in_a_retune():

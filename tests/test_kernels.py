@@ -85,6 +85,22 @@ def test_our_sound_kernels_pay_nothing_for_the_check(kernel, monkeypatch):
     assert SparseKOS(kernel).fit(X, y).score(*TEST) > 0.8
 
 
+def test_the_runs_in_the_folds_can_reach_zero_so_a_cosine_must_be_defined_there():
+    def defined_at_zero(X, Z):
+        return np.nan_to_num(cosine(X, Z))
+
+    def refused(lam, folds):
+        try:
+            SparseKOS(cosine, lam=lam).fit(X, y, folds=folds)
+        except ValueError as error:
+            return "all weights were 0" in str(error)
+        return False
+
+    folds, grid = np.arange(100) % 5, np.geomspace(1e-4, 0.1, 20).tolist()
+    lam = next(lam for lam in grid if refused(lam, folds) and not refused(lam, None))
+    assert SparseKOS(defined_at_zero, lam=lam).fit(X, y, folds=folds).score(*TEST) > 0.8
+
+
 def test_a_kernel_that_is_undefined_at_weighted_rows_is_told_so():
     given = "K has NaN at row 0, column 0. The kernel was given weighted rows, w . x, and"
     with pytest.raises(ValueError, match=f"{given} all weights were 0"):

@@ -86,6 +86,17 @@ def test_one_against_the_rest_seldom_predicts_another_class_than_its_likeliest()
     assert min(np.mean(predicted == y[90:]), np.mean(likeliest == y[90:])) > 0.94
 
 
+@pytest.mark.filterwarnings("ignore:every feature was removed")
+def test_on_six_unequal_classes_that_overlap_those_two_answers_differ_more_often():
+    rng = np.random.default_rng(0)
+    y = rng.choice(6, size=3150, p=[0.33, 0.3, 0.15, 0.1, 0.07, 0.05])
+    X = rng.normal(size=(3150, 6)) + 2 * np.eye(6)[y]
+    fit = multiclass.OneVsRestClassifier(SparseKOS()).fit(X[:150], y[:150])
+    predicted, likeliest = fit.predict(X[150:]), fit.predict_proba(X[150:]).argmax(axis=1)
+    assert 0.02 < np.mean(predicted != likeliest) < 0.07
+    assert min(np.mean(predicted == y[150:]), np.mean(likeliest == y[150:])) > 0.7
+
+
 @pytest.mark.parametrize("wrapper, columns", [
     (multiclass.OneVsOneClassifier, [[0], [1], [0, 1]]),
     (multiclass.OneVsRestClassifier, [[0, 1], [0], [1]]),
