@@ -154,7 +154,7 @@ def test_on_sorted_rows_the_recipe_keeps_the_share_and_cv_3_does_not():
         fits = by_the_recipe_and_by_thirds(model, X[train], y[train])
         shares.append([risks(fit, X[150:]).mean() for fit in fits])
     recipe, thirds = abs(np.array(shares) - 0.1).mean(axis=0)
-    assert recipe < 0.03 < thirds
+    assert recipe < 0.025 and 1.5 * recipe < thirds
 
 
 def test_on_subjects_stacked_by_visit_the_recipe_has_a_lower_log_loss_than_cv_3():
