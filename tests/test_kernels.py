@@ -93,7 +93,8 @@ def test_the_runs_in_the_folds_can_reach_zero_so_a_cosine_must_be_defined_there(
         try:
             SparseKOS(cosine, lam=lam).fit(X, y, folds=folds)
         except ValueError as error:
-            return "all weights were 0" in str(error)
+            assert "and all weights were 0" in str(error)
+            return True
         return False
 
     folds, grid = np.arange(100) % 5, np.geomspace(1e-4, 0.1, 20).tolist()

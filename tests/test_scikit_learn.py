@@ -77,11 +77,16 @@ def test_on_graded_labels_one_against_one_finds_the_middle_classes_that_the_rest
     close(rest.predict_proba(X).sum(axis=1), np.ones(1150))
 
 
+def predicted_and_likeliest(X, y, n):
+    """One against the rest, fitted to the first n rows: its two answers for the other rows."""
+    fit = multiclass.OneVsRestClassifier(SparseKOS()).fit(X[:n], y[:n])
+    return fit.predict(X[n:]), fit.predict_proba(X[n:]).argmax(axis=1)
+
+
 def test_one_against_the_rest_seldom_predicts_another_class_than_its_likeliest():
     y = np.arange(3090) % 3
     X = np.random.default_rng(0).normal(size=(3090, 3)) + 3 * np.eye(3)[y]
-    fit = multiclass.OneVsRestClassifier(SparseKOS()).fit(X[:90], y[:90])
-    predicted, likeliest = fit.predict(X[90:]), fit.predict_proba(X[90:]).argmax(axis=1)
+    predicted, likeliest = predicted_and_likeliest(X, y, 90)
     assert 0 < np.mean(predicted != likeliest) < 0.02
     assert min(np.mean(predicted == y[90:]), np.mean(likeliest == y[90:])) > 0.94
 
@@ -91,8 +96,7 @@ def test_on_six_unequal_classes_that_overlap_those_two_answers_differ_more_often
     rng = np.random.default_rng(0)
     y = rng.choice(6, size=3150, p=[0.33, 0.3, 0.15, 0.1, 0.07, 0.05])
     X = rng.normal(size=(3150, 6)) + 2 * np.eye(6)[y]
-    fit = multiclass.OneVsRestClassifier(SparseKOS()).fit(X[:150], y[:150])
-    predicted, likeliest = fit.predict(X[150:]), fit.predict_proba(X[150:]).argmax(axis=1)
+    predicted, likeliest = predicted_and_likeliest(X, y, 150)
     assert 0.02 < np.mean(predicted != likeliest) < 0.07
     assert min(np.mean(predicted == y[150:]), np.mean(likeliest == y[150:])) > 0.7
 

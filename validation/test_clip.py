@@ -9,10 +9,10 @@ from validation.test_rounding import last_line, single
 from validation.test_rules import computed
 
 
-def told_to_clip(inputs, results):
+def told_to_clip(inputs, found):
     """For each result that hears of the clip, the entry that is named."""
     told = {}
-    for name, finding in findings(inputs, results).items():
+    for name, finding in found.items():
         for entry in range(1, len(inputs["w"]) + 1):
             if NOT_CLIPPED.format(entry) in finding.hint:
                 told[name] = entry
@@ -27,7 +27,7 @@ def told_to_clip(inputs, results):
 def test_a_port_with_no_clip_is_told_so_and_passes_once_it_clips(name, entries, run):
     inputs, names = case(name)
     results = computed(inputs, names, mistake="no_clip")
-    assert told_to_clip(inputs, results) == entries
+    assert told_to_clip(inputs, findings(inputs, results)) == entries
     status, line = last_line(run, inputs, results)
     assert status == 1 and line.startswith("FAIL") and "precision" not in line
     assert last_line(run, inputs, computed(inputs, names))[0] == 0
@@ -39,13 +39,15 @@ def test_a_wrong_weight_must_lie_outside_by_more_than_the_allowed_error(name, al
     for excess, told in [(allowed / 2, {}), (2 * allowed, {name: 2})]:
         wrong = {name: np.array(results[name])}
         wrong[name][1] = 1 + excess
-        assert not findings(inputs, wrong)[name].ok
-        assert told_to_clip(inputs, wrong) == told
+        found = findings(inputs, wrong)
+        assert not found[name].ok
+        assert told_to_clip(inputs, found) == told
 
 
 def test_a_result_that_is_no_weight_hears_nothing_of_the_clip():
     inputs, results = case("start-here")
-    assert told_to_clip(inputs, {"beta": np.add(results["beta"], 5)}) == {}
+    found = findings(inputs, {"beta": np.add(results["beta"], 5)})
+    assert told_to_clip(inputs, found) == {}
 
 
 def test_the_clip_is_named_beside_other_advice_and_changes_no_verdict():
@@ -53,6 +55,6 @@ def test_the_clip_is_named_beside_other_advice_and_changes_no_verdict():
     results = computed(inputs, ["w_next", "w_final"], mistake="no_clip")
     in_double = findings(inputs, results)["w_final"]
     assert not in_double.unsure and "may follow from your w_next" in in_double.hint
-    in_single = findings(inputs, single(results))["w_next"]
-    assert in_single.unsure and "double precision" in in_single.hint
-    assert told_to_clip(inputs, single(results)) == {"w_next": 2, "w_final": 2}
+    in_single = findings(inputs, single(results))
+    assert in_single["w_next"].unsure and "double precision" in in_single["w_next"].hint
+    assert told_to_clip(inputs, in_single) == {"w_next": 2, "w_final": 2}
