@@ -20,6 +20,7 @@ from test_kos import (
     dense_objective,
     dense_scores,
     dense_T,
+    least_objective,
     slope_of_12,
     small_problem,
     steepest_descent,
@@ -133,6 +134,41 @@ def test_the_adaptive_lasso_needs_a_finite_lambda_where_the_pilot_is_zero():
     assert steepest_descent(slope_of_12(Gaussian(1.3), X, Y, fit.w, 0.1), lam, fit.w) <= 1e-4
     with pytest.raises(IndexError):
         mine.SparseKOS(lam=lam).fit(X, y)
+
+
+def from_one_and_from_the_pilot(rows, labels, times):
+    """The page's two runs at `times` a tuned pilot's λ, and their Obj by the dense formula."""
+    mine, first = exercise(4, guards=False), SparseKOS().fit(rows, labels)
+    rows, Y = (rows - first.mean_) / first.scale_, kos.indicator_matrix(labels)
+    kernel, gamma = first.kernel_, first.gamma_
+    names = {"lam": times * first.lam_, "pilot": first.weights_}
+    lam = eval(in_backticks(PAGE, "lam / "), names)
+    starts = {}, eval(f"dict({in_backticks(PAGE, 'w0=')})", names)
+    fits = [mine.sparse_kos(rows, Y, kernel, gamma, lam, **start) for start in starts]
+    assert all(fit.converged for fit in fits)
+    return fits, [least_objective(kernel, rows, Y, fit.w, gamma) + lam @ abs(fit.w) for fit in fits]
+
+
+def test_the_adaptive_lasso_can_step_to_zero_too_soon_unless_it_starts_at_the_pilot():
+    gains = []
+    for seed in range(8):
+        rng = np.random.default_rng(seed)
+        rows = rng.normal(size=(100, 3))
+        labels = rng.logistic(size=100) < 2 * rows[:, 0]
+        fits, (from_one, from_pilot) = from_one_and_from_the_pilot(rows, labels, times=1)
+        assert fits[1].w[0] != 0
+        if not fits[0].w.any():
+            gains.append(from_one - from_pilot)
+    assert gains and min(gains) > 0.01
+
+
+def test_at_a_larger_lambda_the_adaptive_lasso_can_end_higher_from_the_pilot():
+    losses = []
+    for seed in range(8):
+        rows, labels = kos.simulate_model_1(seed, 150)
+        _, (from_one, from_pilot) = from_one_and_from_the_pilot(rows, labels, times=2)
+        losses.append(from_pilot - from_one)
+    assert max(losses) > 0.01
 
 
 def test_an_edit_that_goes_by_position_fails_in_a_retune():
