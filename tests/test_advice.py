@@ -9,7 +9,7 @@ import pytest
 import kos
 from kos import SparseKOS
 from tests import manual
-from tests.examples import QUICK, ROOT, shifted_columns
+from tests.examples import QUICK, ROOT, real_table, shifted_columns
 from tests.manual import accepted, defined, kept_names, quoted, remedy
 
 pytest.importorskip("sklearn")
@@ -18,7 +18,7 @@ from sklearn import datasets, model_selection
 from sklearn.base import clone
 from sklearn.compose import make_column_transformer
 from sklearn.feature_selection import RFE, SelectFromModel
-from sklearn.metrics import roc_auc_score
+from sklearn.metrics import balanced_accuracy_score, roc_auc_score
 from sklearn.metrics.pairwise import chi2_kernel, cosine_similarity
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
@@ -156,6 +156,25 @@ def test_with_a_rare_class_the_held_out_auc_shows_that_the_selection_lost_signal
         aucs.append([roc_auc_score(y[100:], each) for each in scores])
     default, centroid, plain = np.mean(aucs, axis=0)
     assert plain > max(default, centroid) + 0.02
+
+
+@pytest.mark.parametrize("name", ["climate", "credit"])
+def test_copies_of_the_rare_rows_reward_memorising_and_the_centroid_rule_needs_none(name):
+    table, kept, accuracies = real_table(name), [], []
+    for seed in range(3):
+        X, X_test, y, y_test = model_selection.train_test_split(
+            *table, train_size=130, stratify=table[1], random_state=seed
+        )
+        rare, common = sorted((np.flatnonzero(y == label) for label in np.unique(y)), key=len)
+        rows = np.concatenate([common, np.resize(rare, len(common))])
+        fits = SparseKOS(gamma="cv").fit(X[rows], y[rows]), remedy("SparseKOS(rule=").fit(X, y)
+        kept.append([fit.get_support().sum() for fit in fits])
+        accuracies.append([balanced_accuracy_score(y_test, fit.predict(X_test)) for fit in fits])
+        assert fits[0].cv_errors_.min() < (1 - accuracies[-1][0]) / 2  # tuning was fooled
+    with_copies, without = np.mean(kept, axis=0)
+    assert with_copies > 1.5 * without
+    with_copies, without = np.mean(accuracies, axis=0)
+    assert without > max(with_copies, 0.6)
 
 
 @pytest.mark.parametrize("frame", [False, True], ids=["arrays", "pandas"])

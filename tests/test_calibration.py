@@ -1,5 +1,7 @@
 """The section "Probabilities" of docs/using.md: where they are off, and the page's own recipe."""
 
+import itertools
+
 import numpy as np
 import pytest
 
@@ -42,7 +44,7 @@ def risks(fit, X):
 
 
 @pytest.mark.parametrize("rare", [True, False], ids=["rare second", "rare first"])
-def test_a_lower_cut_flags_no_more_rows_unless_by_the_log_odds_or_after_calibration(rare):
+def test_a_lower_cut_flags_no_more_rows_unless_by_the_log_odds(rare):
     X, flagged = shifted_columns(1, 3200, 4, shift=1.5, columns=1, one_in=10)
     y, column, sign = flagged == rare, int(rare), 1 if rare else -1
     fit = SparseKOS().fit(X[:200], y[:200])
@@ -50,8 +52,6 @@ def test_a_lower_cut_flags_no_more_rows_unless_by_the_log_odds_or_after_calibrat
     assert (ours > 0.5).sum() == (ours > 0.3).sum() > 0
     odds = sign * fit.decision_function(X[200:])
     assert (odds > 0).sum() < (odds > -0.5).sum() < (odds > -1).sum()
-    theirs = calibrated(fit, X[:200], y[:200]).predict_proba(X[200:])[:, column]
-    assert (theirs > 0.5).sum() < (theirs > 0.4).sum() < (theirs > 0.3).sum()
 
 
 def test_rows_just_above_the_gap_claim_too_much():
@@ -124,49 +124,96 @@ def test_a_retune_claims_too_much_of_wide_noise_and_calibration_helps():
     assert ours > 2 * theirs and theirs < 0.05
 
 
+def share(y, probabilities):
+    return probabilities[:, 1].mean()
+
+
 @pytest.mark.parametrize("options, table, low, high", [
     ({"rule": "centroid"}, dict(p=4, shift=2, columns=1), 0.15, 0.25),
     ({"sparse": False}, dict(p=150, shift=0.6, columns=20), 0.05, 0.085),
 ], ids=["overstated", "understated"])  # fmt: skip
 def test_calibration_gives_10_rows_in_100_about_12_percent(options, table, low, high):
     """A fold has 2 positives in 20. The mean of Platt's targets is (2 * 3/4 + 18/20) / 20."""
-
-    def share(y, probabilities):
-        return probabilities[:, 1].mean()
-
     model = SparseKOS(**options)
     ours, theirs = before_and_after_calibration(share, model, 100, one_in=10, **table)
     assert low < ours < high and theirs == pytest.approx(0.12, abs=0.015)
 
 
+# ---- When not to calibrate ------------------------------------------------------------------
+
+
+def test_on_real_tables_calibration_helps_the_centroid_rule_and_not_a_default_fit():
+    gains = {"lda": [], "centroid": []}
+    for name, seed in itertools.product(["blood", "climate", "credit"], range(2)):
+        X, y = real_table(name)
+        X, X_test, y, y_test = train_test_split(X, y, train_size=150, stratify=y, random_state=seed)
+        for rule in gains:
+            model = SparseKOS(rule=rule).fit(X, y)
+            fits = model, calibrated(model, X, y)
+            before, after = (log_loss(y_test, risks(fit, X_test)) for fit in fits)
+            gains[rule].append(before - after)
+    assert np.mean(gains["lda"]) < 0.015 < np.mean(gains["centroid"])
+
+
+@pytest.mark.parametrize("visits", [1, 3], ids=["5 rows", "5 subjects"])
+def test_calibration_can_reverse_a_small_class_and_the_held_out_auc_shows_it(visits):
+    subject = np.tile(np.arange(25), visits)
+    folds = subject // 5  # each has one positive subject
+    for seed in range(200):
+        X, y = shifted_columns(seed, 1125, 4, shift=1.5, columns=1, one_in=5)
+        rows = X[subject] + np.random.default_rng([seed, 1]).normal(0, 0.1, (len(subject), 4))
+        model = SparseKOS(rule="centroid", sparse=False).fit(rows, y[subject], folds=folds)
+        fits = model, calibrated(model, rows, y[subject], folds)
+        before, after = (roc_auc_score(y[125:], risks(fit, X[125:])) for fit in fits)
+        if before > 0.7 and after < 0.45:
+            break
+    else:
+        pytest.fail("no order was reversed")
+    held_out = slice(25, 125)
+    kept = max(fits, key=lambda fit: roc_auc_score(y[held_out], risks(fit, X[held_out])))
+    assert kept is model
+
+
+def test_the_fewer_the_rows_the_more_calibration_overstates_a_class():
+    """With m positives and 9m negatives in a fold, the mean of Platt's targets is as below."""
+    model, table = SparseKOS(sparse=False), dict(p=4, shift=1.5, columns=1, one_in=10)
+    m = np.array([1, 2, 8])
+    targets = 0.1 * (m + 1) / (m + 2) + 0.9 / (9 * m + 2)
+    shares = [before_and_after_calibration(share, model, n, **table)[1] for n in 50 * m]
+    assert shares[0] > shares[1] > shares[2] > 0.1
+    assert shares == pytest.approx(targets, abs=0.025)
+
+
 # ---- The recipe -----------------------------------------------------------------------------
 
 
-def by_the_recipe_and_by_thirds(model, X, y, folds=None):
-    return calibrated(model, X, y, folds), CalibratedClassifierCV(model, cv=3).fit(X, y)
+def by_the_recipe_and_by_other_cv(model, X, y, folds=None):
+    """The recipe's fit, then those with cv=3, cv=10 and no cv."""
+    others = [CalibratedClassifierCV(model, cv=cv).fit(X, y) for cv in (3, 10, None)]
+    return calibrated(model, X, y, folds), *others
 
 
-def test_on_sorted_rows_the_recipe_keeps_the_share_and_cv_3_does_not():
+def test_on_sorted_rows_the_recipe_keeps_the_share_and_a_number_or_no_cv_does_not():
     model, shares = SparseKOS(rule="centroid", sparse=False), []
     for seed in range(10):
         X, y = shifted_columns(seed, 1150, 4, shift=1.5, columns=1, one_in=10)
         train = X[:150, 0].argsort()
-        fits = by_the_recipe_and_by_thirds(model, X[train], y[train])
+        fits = by_the_recipe_and_by_other_cv(model, X[train], y[train])
         shares.append([risks(fit, X[150:]).mean() for fit in fits])
-    recipe, thirds = abs(np.array(shares) - 0.1).mean(axis=0)
-    assert recipe < 0.025 and 1.5 * recipe < thirds
+    recipe, *others = abs(np.array(shares) - 0.1).mean(axis=0)
+    assert recipe < 0.025 and 1.5 * recipe < min(others)
 
 
-def test_on_subjects_stacked_by_visit_the_recipe_has_a_lower_log_loss_than_cv_3():
+def test_on_subjects_stacked_by_visit_the_recipe_has_a_lower_log_loss_than_a_number_or_no_cv():
     subject, losses = np.tile(np.arange(50), 3), []
     for seed in range(10):
         X, y = shifted_columns(seed, 1050, 5, shift=1, columns=1)
         visits = X[subject] + np.random.default_rng([seed, 1]).normal(0, 0.1, size=(150, 5))
         folds = subject_order(subject, seed) % 5
-        fits = by_the_recipe_and_by_thirds(SparseKOS(sparse=False), visits, y[subject], folds)
+        fits = by_the_recipe_and_by_other_cv(SparseKOS(sparse=False), visits, y[subject], folds)
         losses.append([log_loss(y[50:], risks(fit, X[50:])) for fit in fits])
-    recipe, thirds = np.mean(losses, axis=0)
-    assert recipe < np.log(2) and recipe < thirds - 0.03
+    recipe, *others = np.mean(losses, axis=0)
+    assert recipe < np.log(2) and recipe < min(others) - 0.03
 
 
 def test_the_recipe_keeps_the_share_of_crashes_in_sorted_climate_data():
