@@ -40,6 +40,10 @@ def risks(fit, X):
     return fit.predict_proba(X)[:, 1]
 
 
+def near_copies(rows, seed):
+    return rows + np.random.default_rng([seed, 1]).normal(0, 0.1, rows.shape)
+
+
 # ---- Where they are off ---------------------------------------------------------------------
 
 
@@ -144,8 +148,8 @@ def test_calibration_gives_10_rows_in_100_about_12_percent(options, table, low, 
 
 def test_on_real_tables_calibration_helps_the_centroid_rule_and_not_a_default_fit():
     gains = {"lda": [], "centroid": []}
-    for name, seed in itertools.product(["blood", "climate", "credit"], range(2)):
-        X, y = real_table(name)
+    tables = [real_table(name) for name in ("blood", "climate", "credit")]
+    for (X, y), seed in itertools.product(tables, range(2)):
         X, X_test, y, y_test = train_test_split(X, y, train_size=150, stratify=y, random_state=seed)
         for rule in gains:
             model = SparseKOS(rule=rule).fit(X, y)
@@ -161,7 +165,7 @@ def test_calibration_can_reverse_a_small_class_and_the_held_out_auc_shows_it(vis
     folds = subject // 5  # each has one positive subject
     for seed in range(200):
         X, y = shifted_columns(seed, 1125, 4, shift=1.5, columns=1, one_in=5)
-        rows = X[subject] + np.random.default_rng([seed, 1]).normal(0, 0.1, (len(subject), 4))
+        rows = near_copies(X[subject], seed)
         model = SparseKOS(rule="centroid", sparse=False).fit(rows, y[subject], folds=folds)
         fits = model, calibrated(model, rows, y[subject], folds)
         before, after = (roc_auc_score(y[125:], risks(fit, X[125:])) for fit in fits)
@@ -208,7 +212,7 @@ def test_on_subjects_stacked_by_visit_the_recipe_has_a_lower_log_loss_than_a_num
     subject, losses = np.tile(np.arange(50), 3), []
     for seed in range(10):
         X, y = shifted_columns(seed, 1050, 5, shift=1, columns=1)
-        visits = X[subject] + np.random.default_rng([seed, 1]).normal(0, 0.1, size=(150, 5))
+        visits = near_copies(X[subject], seed)
         folds = subject_order(subject, seed) % 5
         fits = by_the_recipe_and_by_other_cv(SparseKOS(sparse=False), visits, y[subject], folds)
         losses.append([log_loss(y[50:], risks(fit, X[50:])) for fit in fits])

@@ -69,12 +69,12 @@ def laplacian_run(module, kernel, seed, lam):
     fit = module.sparse_kos(rows, Y, kernel, 0.01, lam, tol=1e-12)
     assert fit.converged
 
-    def least_objective(w):
+    def obj_at(w):  # `least_objective` builds K pair by pair, which is too slow here
         K, scores = laplacian(w * rows, w * rows), dense_scores(Y)
         return dense_objective(K, scores, dense_alpha(K, scores, 0.01), w, 0.01, lam)
 
     moved = [(fit.w + step).clip(-1, 1) for step in np.r_[np.eye(10), -np.eye(10)] / 100]
-    return fit, least_objective(fit.w) - min(map(least_objective, moved))
+    return fit, obj_at(fit.w) - min(map(obj_at, moved))
 
 
 def test_a_kink_holds_a_weight_at_zero_until_both_edits_let_it_return():
